@@ -1,0 +1,1 @@
+"""The demo: one module for each product, whose `run` simulates granules, runs the flow and compares."""

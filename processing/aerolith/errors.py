@@ -1,0 +1,25 @@
+"""Expected failures. Each message names the file or setting, the cause and, where there is one, the remedy."""
+
+
+class AerolithError(Exception):
+    """A failure that the command line prints as plain lines, with exit status 1."""
+
+
+class SettingsError(AerolithError):
+    """Wrong usage or settings: exit status 2."""
+
+
+class GranuleError(AerolithError):
+    """One granule cannot be read. Readers give the cause alone; their caller adds the file's name."""
+
+
+class StorageError(AerolithError):
+    """Storage failed or refused. This stops a run and is never held against a granule."""
+
+
+class CredentialsExpired(StorageError):
+    """Temporary credentials have run out."""
+
+
+class StorageUnavailable(StorageError):
+    """A fault that may pass (throttling, 5xx, a time-out) outlasted its retries."""

@@ -1,0 +1,1 @@
+"""Periods, grids and binned statistics."""

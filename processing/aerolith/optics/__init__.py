@@ -1,0 +1,1 @@
+"""Aerosol models, radiative transfer and the look-up table."""

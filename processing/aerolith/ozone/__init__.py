@@ -1,0 +1,1 @@
+"""Satellite ozone profiles against sondes (Rawat et al. 2023)."""

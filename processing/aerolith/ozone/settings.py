@@ -1,0 +1,7 @@
+"""Settings of the `[ozone]` table."""
+
+from aerolith.settings import Section
+
+
+class OzoneSettings(Section):
+    pass

@@ -1,0 +1,65 @@
+"""What a run did, for people and for programs."""
+
+from dataclasses import dataclass, field
+
+from aerolith.storage.urls import redact
+
+
+@dataclass
+class FeedSummary:
+    product: str
+    found: int = 0  # Granules at the sources that may lie in the run's dates.
+    read: int = 0  # Of those, the ones that this run decoded.
+    superseded: int = 0
+    rejected: dict[str, str] = field(default_factory=dict)  # The cause, by URL.
+    newly_rejected: int = 0
+    to_read: list[str] = field(default_factory=list)  # In a dry run.
+
+
+@dataclass
+class StoreSummary:
+    url: str
+    added: list[str] = field(default_factory=list)  # Periods; "all" for a store that has none.
+    replaced: list[str] = field(default_factory=list)
+    latest: str | None = None  # The last period that the store holds.
+
+
+@dataclass
+class Summary:
+    """What a flow returns. `str(summary)` is the text that the command line prints."""
+
+    dry_run: bool = False
+    feeds: dict[str, FeedSummary] = field(default_factory=dict)
+    stores: dict[str, StoreSummary] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        lines = ["Dry run: nothing was read or written."] if self.dry_run else []
+        for feed in self.feeds.values():
+            done = f"{len(feed.to_read)} to read" if self.dry_run else f"{feed.read} read"
+            repeats = f", {feed.superseded} superseded" if feed.superseded else ""
+            lines.append(f"{feed.product}: {feed.found} found, {done}, {len(feed.rejected)} rejected{repeats}")
+            lines += [f"  would read {url}" for url in feed.to_read]
+            lines += [f"  rejected {url}: {cause}" for url, cause in feed.rejected.items()]
+        for name, store in self.stores.items():
+            verbs = ("would add", "would replace") if self.dry_run else ("added", "replaced")
+            changes = [
+                f"{verb} {_brief(keys)}"
+                for verb, keys in zip(verbs, (store.added, store.replaced), strict=True)
+                if keys
+            ]
+            lines.append(f"{name}: {'; '.join(changes) or 'up to date'}")
+        lines += [f"Note: {note}" for note in self.notes]
+        if self.stores and not self.dry_run:
+            dated = [store for store in self.stores.values() if store.latest] or list(self.stores.values())
+            lines.append(f"Open it with: xarray.open_zarr({dated[-1].url!r})")
+        return printable(redact("\n".join(lines)))
+
+
+def printable(text: str) -> str:
+    """Text in which a file's name or content cannot steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
+
+
+def _brief(keys: list[str]) -> str:
+    return ", ".join(keys) if len(keys) <= 4 else f"{len(keys)} periods, {min(keys)} to {max(keys)}"

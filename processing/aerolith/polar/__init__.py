@@ -1,0 +1,1 @@
+"""Polar night-equivalent extinction and sea-ice classes (Huang et al. 2018)."""

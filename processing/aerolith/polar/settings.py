@@ -1,0 +1,7 @@
+"""Settings of the `[polar]` table."""
+
+from aerolith.settings import Section
+
+
+class PolarSettings(Section):
+    pass

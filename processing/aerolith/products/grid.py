@@ -1,0 +1,90 @@
+"""`<product>_monthly.zarr`: monthly statistics, on a grid of the user's choice, of maps or of point samples."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from aerolith.errors import SettingsError
+from aerolith.gridding.binning import medians, moments
+from aerolith.gridding.grid import Grid
+from aerolith.gridding.periods import MONTHS
+from aerolith.gridding.repeats import layers, without_repeats
+from aerolith.pipeline.feed import Feed
+from aerolith.pipeline.run import Run
+from aerolith.pipeline.samples import Samples
+from aerolith.readers import get_reader
+from aerolith.readers.reader import Reader
+from aerolith.storage.layout import Layout, Variable, count
+
+DIMS = ("time", "lat", "lon")
+
+
+def layout(reader: Reader, grid: Grid) -> Layout:
+    variables = {}
+    for name, (long_name, units, (low, high)) in reader.gridded.items():
+        for suffix, method, valid in (
+            ("mean", "mean", (low, high)),
+            ("median", "median", (low, high)),
+            ("std", "standard_deviation", (0, high - low)),
+        ):
+            slack = 1e-6 * (high - low)  # A sum's rounding may carry a mean of extreme values just past them.
+            described = f"monthly {method.replace('_', ' ')} of {long_name}"
+            attrs = {"cell_methods": f"area: time: {method}"}
+            variables[f"{name}_{suffix}"] = Variable(
+                DIMS, described, units, valid=(valid[0] - slack, valid[1] + slack), attrs=attrs
+            )
+        variables[f"{name}_count"] = count(DIMS, f"number of samples of {long_name}")
+    name = f"{reader.product.replace('-', '_')}_monthly"
+    fixed = {"lat": grid.lat, "lon": grid.lon}
+    return Layout(
+        name, f"Monthly statistics of {reader.product}", variables, MONTHS, fixed, {"grid": grid.model_dump()}
+    )
+
+
+def make(run: Run, product: str, sources: Sequence[str], grid: Grid) -> None:
+    reader = get_reader(product)
+    if not reader.gridded:
+        raise SettingsError(f"{product} has nothing that can be put on a grid")
+    store, names = layout(reader, grid), tuple(reader.gridded)
+    run.expect(store)
+    [kept] = run.ingest(Feed(f"grid-{product}", reader, sources, reduce=partial(_only, names)))
+    run.publish(store, partial(statistics, grid, names), samples=kept)
+
+
+def _only(names: Sequence[str], samples: xr.Dataset) -> xr.Dataset:
+    present = [name for name in names if name in samples]
+    return samples.drop_vars([name for name in samples.data_vars if name not in present])
+
+
+def statistics(grid: Grid, names: Sequence[str], period: str, rows: slice, samples: Samples) -> Mapping[str, NDArray]:
+    shape = (rows.stop - rows.start, grid.shape[1])
+    found: dict[str, list] = {name: [(np.empty(0, np.int32), np.empty(0, np.float32))] for name in names}
+    for name, row, column, values in _located(grid, samples):
+        inside = (row >= rows.start) & (row < rows.stop) & (column >= 0) & np.isfinite(values)
+        found[name].append((((row - rows.start) * shape[1] + column)[inside], values[inside]))
+    result: dict[str, NDArray] = {}
+    for name, pieces in found.items():
+        cells, values = map(np.concatenate, zip(*pieces, strict=True))
+        each = moments(cells, values, shape[0] * shape[1])._asdict() | {
+            "median": medians(cells, values, shape[0] * shape[1])
+        }
+        result |= {f"{name}_{suffix}": array.reshape(shape) for suffix, array in each.items()}
+    return result
+
+
+def _located(grid: Grid, samples: Samples) -> Iterator[tuple[str, NDArray, NDArray, NDArray]]:
+    """Each variable of each file, with the row and column of its values. A map's cell is one sample, at its centre."""
+    rest = iter(samples)
+    first = next(rest, None)
+    if first is not None and "lat" in first.dims:
+        for layer in layers(chain([first], rest)):
+            yield layer.name, grid.rows(layer.lat)[:, None], grid.columns(layer.lon), layer.values
+    elif first is not None:
+        for points in without_repeats(chain([first], rest)):
+            row, column = grid.rows(points["lat"].values), grid.columns(points["lon"].values)
+            for name, variable in points.data_vars.items():
+                yield str(name), row, column, variable.values

@@ -1,0 +1,222 @@
+"""HDF4, HDF5 (with netCDF-4) and netCDF-3 behind one small interface. Values come back as stored."""
+
+import math
+import re
+import struct
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from pyhdf import VS, HDF, SD  # isort: skip  # HDF.vstart needs VS to have been imported.
+from pyhdf.error import HDF4Error
+from scipy.io import netcdf_file
+
+from aerolith import limits
+from aerolith.errors import GranuleError
+
+Slices = tuple[slice | int, ...]
+
+
+@dataclass(frozen=True)
+class Field:
+    dims: tuple[str, ...]  # Empty names where the file has none.
+    shape: tuple[int, ...]
+
+
+class Container(ABC):
+    """An open file. HDF5 fields are named by their path, without the leading slash."""
+
+    fields: dict[str, Field]
+    _decoded = 0
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.fields
+
+    def find(self, *names: str) -> str | None:
+        """The first of these fields that is present. Case, the group, and "-" for "_" make no difference."""
+        matches = (name if name in self.fields else self._loose.get(_loosely(name)) for name in names)
+        return next((match for match in matches if match), None)
+
+    @cached_property
+    def _loose(self) -> dict[str, str]:
+        return {_loosely(form): name for name in reversed(self.fields) for form in (name.rsplit("/")[-1], name)}
+
+    def need(self, *names: str) -> str:
+        """As `find`, but absence is an error that lists what the file does hold."""
+        found = self.find(*names)
+        if found is None:
+            raise self.missing(" or ".join(names))
+        return found
+
+    def missing(self, what: str) -> GranuleError:
+        return GranuleError(f"it has no {what}; set the name under [readers] if it is one of: {self.listed(60)}")
+
+    def listed(self, most: int) -> str:
+        names = list(self.fields)
+        more = f" and {len(names) - most} more" if len(names) > most else ""
+        return (", ".join(names[:most]) or "no variables") + more
+
+    def read(self, name: str, index: Slices = ()) -> NDArray:
+        """A field, or a part of it, with no masking or scaling."""
+        shape = self.fields[name].shape
+        index = (*index, *[slice(None)] * (len(shape) - len(index)))
+        sizes = (len(range(size)[part]) for size, part in zip(shape, index, strict=True) if isinstance(part, slice))
+        self._decoded += 4 * math.prod(sizes)
+        limits.check_size(f"the decoded data up to {name}", self._decoded, limits.DECODED_BYTES)
+        values = np.asarray(self._read(name, index))
+        return values.astype(values.dtype.newbyteorder("="), copy=False) if values.dtype.kind in "fiu" else values
+
+    def attrs(self, name: str = "") -> dict[str, Any]:
+        """The attributes of a field, an HDF5 group or (by default) the file. Text is str; one number is a scalar."""
+        return {key: _plain(value) for key, value in self._attrs(name).items()}
+
+    @abstractmethod
+    def _read(self, name: str, index: Slices) -> Any: ...
+
+    @abstractmethod
+    def _attrs(self, name: str) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+def _loosely(name: str) -> str:
+    return name.lower().replace("-", "_").strip("/")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | list) and np.size(value) == 1:
+        value = np.ravel(value)[0]
+    if isinstance(value, bytes):
+        value = value.decode("utf-8", "replace")
+    return value.rstrip("\0") if isinstance(value, str) else value
+
+
+class Hdf4(Container):
+    def __init__(self, path: Path) -> None:
+        _check_hdf4_length(path)
+        self._path, self._file = path, SD.SD(str(path))
+        self._index: dict[str, int] = {}
+        self.fields = {}
+        for index in range(self._file.info()[0]):
+            dataset = self._file.select(index)
+            name, rank, shape, _, _ = dataset.info()
+            if name not in self._index:  # Names may repeat.
+                self._index[name] = index
+                dims = tuple(dataset.dim(axis).info()[0].split(":")[0] for axis in range(rank))
+                self.fields[name] = Field(dims, tuple(np.atleast_1d(shape).tolist()))
+
+    def _read(self, name: str, index: Slices) -> Any:
+        dataset = self._file.select(self._index[name])
+        return dataset.get() if all(part == slice(None) for part in index) else dataset[index]
+
+    def _attrs(self, name: str) -> dict[str, Any]:
+        return self._file.select(self._index[name]).attributes() if name else self._file_attrs
+
+    @cached_property
+    def _file_attrs(self) -> dict[str, Any]:
+        # pyhdf copies text a character at a time, and the structure of a MODIS day runs to 600 kB that nothing reads.
+        attrs = ((attr.info()[0], attr) for attr in map(self._file.attr, range(self._file.info()[1])))
+        return {name: attr.get() for name, attr in attrs if not name.startswith(("StructMetadata", "ArchiveMetadata"))}
+
+    def vdata(self, name: str, fields: Sequence[str] = ()) -> dict[str, NDArray] | None:
+        """A Vdata table (or some of its fields) by field name, one row a record; None if there is no such table."""
+        file = HDF.HDF(str(self._path))
+        tables: VS.VS = file.vstart()
+        try:
+            try:
+                table = tables.attach(name)
+            except HDF4Error:
+                return None
+            records, _, present, size, _ = table.inquire()
+            limits.check_size(f"the table {name}", 8 * records * size, limits.DECODED_BYTES)
+            names = [field for field in present if not fields or field in fields]
+            if names:
+                table.setfields(*names)
+            rows = table.read(records) if records and names else []
+            table.detach()
+            return {field: np.array([row[i] for row in rows]) for i, field in enumerate(names)}
+        finally:
+            tables.end()
+            file.close()
+
+    def close(self) -> None:
+        self._file.end()
+
+
+def _check_hdf4_length(path: Path) -> None:
+    """Walk the file's index of blocks. The library would open some cut files and give their fields other names."""
+    size, offset, seen = path.stat().st_size, 4, set()
+    with path.open("rb") as file:
+        while offset:
+            if offset in seen or offset + 6 > size:
+                raise GranuleError("the HDF4 file is cut short or corrupt; download it again")
+            seen.add(offset)
+            file.seek(offset)
+            count, offset = struct.unpack(">HI", file.read(6))
+            index = file.read(12 * count)
+            blocks = struct.iter_unpack(">HHii", index[: len(index) // 12 * 12])
+            if len(index) < 12 * count or any(tag != 1 and start + length > size for tag, _, start, length in blocks):
+                raise GranuleError("the HDF4 file is cut short or corrupt; download it again")
+
+
+class Hdf5(Container):
+    def __init__(self, path: Path) -> None:
+        self._file = h5py.File(path, "r", locking=False)
+        self.fields = {}
+        self._file.visititems(self._add)
+
+    def _add(self, name: str, node: Any) -> None:
+        if isinstance(node, h5py.Dataset) and b"not a netCDF variable" not in bytes(
+            np.bytes_(node.attrs.get("NAME", b""))
+        ):
+            if node.external or node.is_virtual:
+                raise GranuleError(f"{name} keeps its values in other files")
+            scales = [axis[0].name if len(axis) else name if node.is_scale else "" for axis in node.dims]
+            self.fields[name] = Field(tuple(scale.rsplit("/", 1)[-1] for scale in scales), node.shape or ())
+
+    def _read(self, name: str, index: Slices) -> Any:
+        node = self._file[name]
+        return (node.asstr(errors="replace") if h5py.check_string_dtype(node.dtype) else node)[index]
+
+    def _attrs(self, name: str) -> dict[str, Any]:
+        attrs = self._file[name or "/"].attrs if (name or "/") in self._file else {}
+        return {key: attrs[key] for key in attrs if key not in ("DIMENSION_LIST", "REFERENCE_LIST")}
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Netcdf3(Container):
+    """Read by SciPy, which refuses a cut file; the netCDF library would make up zeros for its missing end."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            self._file = netcdf_file(path, mmap=True, maskandscale=False)
+        except (ValueError, IndexError, TypeError, KeyError):
+            raise GranuleError("the netCDF file is cut short or corrupt; download it again") from None
+        self.fields = {name: Field(v.dimensions, v.shape) for name, v in self._file.variables.items()}
+
+    def _read(self, name: str, index: Slices) -> Any:
+        return np.array(self._file.variables[name].data[index])
+
+    def _attrs(self, name: str) -> dict[str, Any]:
+        return (self._file.variables[name] if name else self._file)._attributes
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def inventory(container: Container, key: str) -> str | None:
+    """One value, such as SHORTNAME, from the inventory text that NASA's archives put in a file."""
+    parts = sorted((name.lower(), text) for name, text in container.attrs().items() if "coremetadata" in name.lower())
+    text = "".join(str(part) for _, part in parts)
+    found = re.search(rf'OBJECT\s*=\s*{key}\b(?:(?!END_OBJECT).)*?VALUE\s*=\s*"?([^"\n]*)', text, re.DOTALL)
+    return found[1].strip() if found else None

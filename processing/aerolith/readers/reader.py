@@ -1,0 +1,44 @@
+"""What a product's reader provides, and the one convention for what it returns.
+
+A reader returns an `xarray.Dataset` with a one-dimensional UTC `time` coordinate:
+
+- grids have dimensions (time, lat, lon), with `lat` ascending and `lon` ascending in [-180, 180);
+- points and profiles have `time`, `lat` and `lon` along their first dimension.
+
+Missing is NaN and each variable has `units`. These attributes are optional:
+
+- `stream`: keeps apart observations that share a time and place, such as Terra's and Aqua's;
+- `version`: text that sorts later for a newer delivery of the same observation;
+- `observation`: names the observation where two deliveries of it may differ in their times or places;
+- `warnings`: lines that the stores keep.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from aerolith.gridding.periods import Days
+from aerolith.readers.file import File
+
+Names = Mapping[str, str]  # The user's names for variables, by ours.
+
+
+class Quantity(NamedTuple):
+    long_name: str
+    units: str
+    valid: tuple[float, float]  # No real value lies outside.
+
+
+@dataclass(frozen=True)
+class Reader:
+    product: str
+    title: str
+    recognise: Callable[[File], bool]  # Also true for near relatives, so that `read` refuses them as what they are.
+    read: Callable[[File, Names], xr.Dataset]
+    names: tuple[str, ...] = ()  # The keys that `Names` may have.
+    gridded: Mapping[str, Quantity] = field(default_factory=dict)  # What `aerolith grid` makes statistics of.
+    days: Callable[[str], Days | None] | None = None  # From a file's name: days that its samples cannot lie outside.
+    partner: Callable[[str], str | None] | None = None  # From a file's name: the other half, which lies beside it.
+    describe: Callable[[xr.Dataset], dict[str, Any]] | None = None  # Further entries for `inspect`.

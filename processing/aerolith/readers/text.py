@@ -1,0 +1,55 @@
+"""Text as people save it: any common encoding, line ending, separator and decimal mark."""
+
+import codecs
+import csv
+import re
+
+from aerolith import limits
+from aerolith.errors import GranuleError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> str:
+    """By the byte-order mark, else UTF-16 where every other byte is zero, else UTF-8, else Windows Latin-1."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    head = data[:400]
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[start::2].count(0) > len(head) * 0.4 and 0 not in head[1 - start :: 2]:
+            return data.decode(encoding, "replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def split_lines(text: str) -> list[str]:
+    """Lines, numbered as an editor would. The last is empty if the text ends with a line break."""
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    if text.count("\n") > limits.TEXT_ROWS:
+        raise GranuleError(f"it has over {limits.TEXT_ROWS:,} rows, which is the limit; split it")
+    return text.split("\n")
+
+
+def separator(header: str) -> str:
+    """The separator of a table, from its line of column names."""
+    return max(",;\t|", key=re.sub(r'"[^"]*"', "", header).count)
+
+
+def cells(line: str, sep: str) -> list[str]:
+    """One row's cells, unquoted and trimmed."""
+    row = next(csv.reader([line], delimiter=sep, skipinitialspace=True), []) if '"' in line else line.split(sep)
+    return [cell.strip() for cell in row]
+
+
+def number(cell: str) -> float:
+    """A number with a decimal point or comma; NaN for an empty cell. Raises ValueError for anything else."""
+    return float(cell.replace("−", "-").replace(",", ".") or "nan")

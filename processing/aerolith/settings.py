@@ -1,0 +1,99 @@
+"""The base of every settings table, and the settings that all runs share."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, model_validator
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else all of them."""
+    choices = sorted(known)
+    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
+
+
+class Section(BaseModel):
+    """One table of the settings file. An unknown key is an error that suggests the right one."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}; {suggestion(str(key), cls.model_fields)}")
+        return values
+
+
+class StorageOptions(Section):
+    """How to reach the URLs that start with this table's name. Unset keys follow the standard AWS settings."""
+
+    endpoint_url: str | None = None
+    """Address of an S3-compatible service."""
+    region: str | None = None
+    """AWS region."""
+    profile: str | None = None
+    """AWS profile; each worker must have it too."""
+    anon: bool = False
+    """Send no credentials, as a public bucket needs."""
+    requester_pays: bool = False
+    """Accept the charges of a requester-pays bucket."""
+    key: SecretStr | None = None
+    """Access key, or the user name for other protocols."""
+    secret: SecretStr | None = None
+    """Secret key, or the password for other protocols."""
+    token: SecretStr | None = None
+    """Session token."""
+    attempts: int = Field(8, ge=1)
+    """Tries for a request that is throttled, reset, timed out or answered with 5xx."""
+    timeout_s: float = Field(30, gt=0)
+    """Longest silence on a connection before it is tried again."""
+
+
+class ReaderOptions(Section):
+    """Settings for one product's reader."""
+
+    names: dict[str, str] = {}
+    """The name that a variable has in your files, by aerolith's name for it."""
+
+
+class RunOptions(Section):
+    """Settings that choose the work and how it is done. Only `readers` can change a value."""
+
+    start: str | None = None
+    """First year, month or day to read (2016, 2016-03, 2016-03-05)."""
+    end: str | None = None
+    """Last year, month or day to read, inclusive."""
+    strict: bool = False
+    """Fail, and publish nothing, if any granule is rejected."""
+    overwrite: bool = False
+    """Read the granules again, and rebuild stores that were made with other settings."""
+    dry_run: bool = False
+    """List what would be done, and do nothing."""
+    band_degrees: float = Field(60, gt=0, le=180)
+    """Width of the latitude band in one task and one chunk. A store keeps the width it was made with."""
+    batch_granules: int = Field(2000, ge=1)
+    """A backfill publishes after about this many granules of one product."""
+    decode_timeout_s: float = Field(60, gt=0)
+    """A decoder is stopped after this long, plus a second for each 2 MB of the file."""
+    storage: dict[str, StorageOptions] = {}
+    """Storage options by URL prefix; the longest matching prefix applies."""
+    readers: dict[str, ReaderOptions] = {}
+    """Reader options by product."""
+
+    def storage_for(self, url: str) -> StorageOptions:
+        prefixes = [prefix for prefix in self.storage if _under(url, prefix)]
+        return self.storage[max(prefixes, key=len)] if prefixes else StorageOptions()
+
+    def names_for(self, product: str) -> dict[str, str]:
+        return self.readers[product].names if product in self.readers else {}
+
+
+def _under(url: str, prefix: str) -> bool:
+    """Whole path segments only: one bucket's keys must not go to another whose name starts alike."""
+    return url.startswith(prefix) and (prefix.endswith("/") or url[len(prefix) :][:1] in ("", "/"))

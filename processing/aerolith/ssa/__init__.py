@@ -1,0 +1,1 @@
+"""Aerosol single-scattering albedo from CERES and MODIS (Devi and Satheesh 2022)."""

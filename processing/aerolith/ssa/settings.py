@@ -1,0 +1,7 @@
+"""Settings of the `[ssa]` table."""
+
+from aerolith.settings import Section
+
+
+class SsaSettings(Section):
+    pass

@@ -1,0 +1,1 @@
+"""Listing and fetching granules; holding, writing and checking stores."""

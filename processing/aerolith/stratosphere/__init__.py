@@ -1,0 +1,1 @@
+"""Stratospheric aerosol extinction (Kovilakam et al. 2020)."""

@@ -1,0 +1,7 @@
+"""Settings of the `[stratosphere]` table."""
+
+from aerolith.settings import Section
+
+
+class StratosphereSettings(Section):
+    pass

@@ -1,0 +1,1 @@
+"""Collocation and comparison statistics, shared by all products."""

@@ -1,0 +1,101 @@
+"""Real parts for the tests, all on loopback: an S3 server, a Prefect server and a Dask cluster."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import uuid
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from support import s3
+
+for _name in [name for name in os.environ if name.startswith(("AWS_", "PREFECT_"))]:
+    del os.environ[_name]
+_home = tempfile.TemporaryDirectory(prefix="aerolith-tests-")
+os.environ.update(
+    AWS_ACCESS_KEY_ID=s3.KEY,
+    AWS_SECRET_ACCESS_KEY=s3.SECRET,
+    AWS_DEFAULT_REGION="us-east-1",
+    AWS_EC2_METADATA_DISABLED="true",
+    AWS_ENDPOINT_URL="http://127.0.0.1:9",  # Nothing listens here: a test that forgets the fixture reaches nobody.
+    PREFECT_HOME=_home.name,
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+    PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS="300",
+    DO_NOT_TRACK="1",
+)
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """The folder of real sample files."""
+    folder = Path(os.environ.get("AEROLITH_SAMPLES", Path(__file__).parents[2] / "shared" / "data")).resolve()
+    if not folder.is_dir():
+        stop = pytest.fail if os.environ.get("AEROLITH_REQUIRE_SAMPLES") else pytest.skip
+        stop(f"no sample files at {folder}; set AEROLITH_SAMPLES")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def s3_endpoint(tmp_path_factory):
+    with s3.s3_server(tmp_path_factory.mktemp("s3")) as endpoint:
+        os.environ["AWS_ENDPOINT_URL"] = endpoint
+        s3.filesystem(endpoint).mkdir("tests")
+        yield endpoint
+
+
+@pytest.fixture(scope="session")
+def s3fs(s3_endpoint):
+    return s3.filesystem(s3_endpoint)
+
+
+@pytest.fixture
+def bucket(s3fs):
+    """An empty place on the S3 server, such as s3://tests/1a2b."""
+    return f"s3://tests/{uuid.uuid4().hex[:12]}"
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    """One Prefect server for all flows, called or from the command line, so that each need not start its own."""
+    from prefect.server.api.server import SubprocessASGIServer
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    server = SubprocessASGIServer(port=s3.free_ports(1)[0])
+    server.start()
+    os.environ["PREFECT_API_URL"] = server.api_url
+    with temporary_settings({PREFECT_API_URL: server.api_url}):
+        yield server.api_url
+    del os.environ["PREFECT_API_URL"]
+    server.stop()
+
+
+@pytest.fixture(scope="session")
+def scheduler(s3_endpoint):
+    """The address of a running Dask cluster of two worker processes."""
+    from aerolith_flows.cluster import ClusterSettings, cluster
+
+    with cluster(ClusterSettings(workers=2)) as client:
+        yield client.scheduler.address
+
+
+@pytest.fixture(scope="session")
+def aerolith():
+    """Runs the command line. No command may end in a traceback."""
+
+    def run(*args, status=0, env=None):
+        command = [Path(sys.executable).with_name("aerolith"), *map(str, args)]
+        done = subprocess.run(command, capture_output=True, text=True, env=os.environ | (env or {}), timeout=900)
+        assert done.returncode == status, done.stdout + done.stderr
+        assert "Traceback" not in done.stdout + done.stderr, done.stdout + done.stderr
+        return done
+
+    return run
