@@ -17,7 +17,7 @@ from aerolith.gridding.periods import MONTHS, Calendar, Days
 from aerolith.pipeline.isolation import Starved, isolated, scratch_folder
 from aerolith.pipeline.ledger import Part, Record, Reject
 from aerolith.pipeline.samples import pack
-from aerolith.readers import read_file
+from aerolith.readers import all_readers, read_file
 from aerolith.readers.reader import Names, Reader
 from aerolith.settings import StorageOptions
 from aerolith.storage.commit import Writer
@@ -80,13 +80,19 @@ def extract(decoding: Decoding, kept: Writer, wanted: Wanted) -> Record | Reject
             paths = [fetch(file, wanted.storage, folder) for file in wanted.files]
             timeout_s = decoding.timeout_s + sum(file.size for file in wanted.files) / 2e6
             job = partial(_decode, decoding, paths[0], wanted.windows, wanted.context)
-            found, data = isolated(job, timeout_s, decoding.warm_up)
+            found, data = isolated(job, timeout_s, partial(_warm_up, decoding.warm_up))
     except GranuleError as error:
         return Reject(wanted.signature, redact(str(error)), retry=isinstance(error, GranuleMoved | Starved))
     key = digest(wanted.signature, zlib.crc32(data))
     if data:
         kept.put({key: data})
     return Record(wanted.signature, wanted.files[0].modified, key, digest(wanted.context), wanted.windows, **found)
+
+
+def _warm_up(own: Callable[[], Any] | None) -> None:
+    all_readers()  # They are asked what a foreign file is.
+    if own:
+        own()
 
 
 def _decode(decoding: Decoding, path: Path, windows: Sequence[Days], context: Any) -> tuple[Mapping[str, Any], bytes]:

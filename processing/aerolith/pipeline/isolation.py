@@ -5,8 +5,10 @@ call. No state survives from one file to the next, and it works from threads and
 """
 
 import atexit
+import faulthandler
 import os
 import pickle
+import resource
 import select
 import shutil
 import signal
@@ -32,6 +34,7 @@ class Starved(GranuleError):
 
 def forked(job: Callable[[], T], timeout_s: float, cancel: int | None = None) -> T:
     """Run `job` in a fork of this process, which must have one thread. Gives up if `cancel` becomes readable."""
+    _preload()
     reading, writing = os.pipe()
     pid = os.fork()
     if pid == 0:
@@ -61,9 +64,6 @@ def forked(job: Callable[[], T], timeout_s: float, cancel: int | None = None) ->
 
 
 def _child(job: Callable[[], Any], timeout_s: float, answer: int) -> None:
-    import faulthandler
-    import resource
-
     faulthandler.disable()
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     for stream in (1, 2):  # C libraries print their dying words.
@@ -72,6 +72,13 @@ def _child(job: Callable[[], Any], timeout_s: float, answer: int) -> None:
     outcome = pickle.dumps(_attempt(job), protocol=5)
     with open(answer, "wb") as pipe:
         pipe.write(outcome)
+
+
+def _preload() -> None:
+    """xarray looks for Dask on first use, which would cost every fork 0.6 s. No decoder makes a Dask array."""
+    import dask.base  # noqa: F401
+
+    sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
 
 
 def _attempt(job: Callable[[], Any]) -> tuple[Any, AerolithError | None]:
@@ -97,13 +104,14 @@ def _serve(folder: str) -> None:
     requests, answers = sys.stdin.buffer, open(os.dup(1), "wb")  # noqa: SIM115
     os.dup2(2, 1)
     warmed = set()
+    _preload()
     try:
         with suppress(EOFError, BrokenPipeError):
             while True:
                 job, timeout_s, warm_up = pickle.load(requests)
-                if warm_up not in warmed and warm_up:
+                if warm_up and pickle.dumps(warm_up) not in warmed:
                     warm_up()
-                    warmed.add(warm_up)
+                    warmed.add(pickle.dumps(warm_up))
                 outcome = _attempt(lambda: forked(job, timeout_s, cancel=0))  # noqa: B023
                 answers.write(pickle.dumps(outcome, protocol=5))
                 answers.flush()

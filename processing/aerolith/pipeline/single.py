@@ -36,7 +36,7 @@ def read(url: str | os.PathLike[str], product: str | None = None, *, names: Name
         check_names(product, names or {})
     job = partial(_read, product=product, names={product: names or {}} if product else {})
     try:
-        return _decode(os.fspath(url), RunOptions(), job, partial(isolated, warm_up=_load_readers))
+        return _decode(os.fspath(url), RunOptions(), job, partial(isolated, warm_up=all_readers))
     except GranuleError as error:
         raise GranuleError(f"{redact(os.fspath(url))}: {error}") from None
 
@@ -45,10 +45,6 @@ def inspect(url: str, options: RunOptions) -> dict[str, Any]:
     """What a granule holds. This forks the caller, so it is for the command line alone."""
     names = {product: reader.names for product, reader in options.readers.items()}
     return _decode(url, options, partial(_describe, names=names), forked)
-
-
-def _load_readers() -> None:
-    list(all_readers())
 
 
 def _decode(url: str, options: RunOptions, job: Callable[[Path], Any], run: Callable[..., Any]) -> Any:

@@ -1,7 +1,6 @@
 """One module for each product, each with a `READER`."""
 
 import warnings
-from collections.abc import Iterator
 from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
@@ -30,8 +29,8 @@ def get_reader(product: str) -> Reader:
     return import_module(f"{__name__}.{product.replace('-', '_')}").READER
 
 
-def all_readers() -> Iterator[Reader]:
-    return (get_reader(p) for p in PRODUCTS if find_spec(f"{__name__}.{p.replace('-', '_')}"))
+def all_readers() -> list[Reader]:
+    return [get_reader(p) for p in PRODUCTS if find_spec(f"{__name__}.{p.replace('-', '_')}")]
 
 
 def check_names(product: str, names: Names) -> None:
