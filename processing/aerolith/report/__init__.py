@@ -1,1 +1,1 @@
-"""Figures and the HTML page."""
+"""Figures and the HTML page. Each product's module has plotting functions that take opened stores."""

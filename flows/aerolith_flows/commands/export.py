@@ -1,0 +1,31 @@
+from typing import Annotated
+
+from typer import Argument, Option
+
+from aerolith.errors import SettingsError
+from aerolith_flows.commands import common
+
+
+def command(
+    store: Annotated[str, Argument(help="One store, such as out/ssa_monthly.zarr.")],
+    file: Annotated[str, Argument(help="The file to write: NAME.nc or NAME.csv.")],
+    start: Annotated[str | None, Option(metavar="DATE", help="First year, month or day: 2016, 2016-03.")] = None,
+    end: Annotated[str | None, Option(metavar="DATE", help="Last year, month or day, inclusive.")] = None,
+    box: Annotated[str | None, Option(metavar="W,S,E,N", help="Edges in degrees; may cross the date line.")] = None,
+    point: Annotated[str | None, Option(metavar="LAT,LON", help="The cell that holds this place.")] = None,
+    variable: Annotated[list[str] | None, Option(metavar="NAME", help="Only these; may be repeated.")] = None,
+    layout: Annotated[str | None, Option(metavar="glossac", help="GloSSAC's layout, for stratosphere.zarr.")] = None,
+    config: common.Config = None,
+) -> None:
+    """Write a store, or a cut of it, as netCDF or CSV."""
+    from aerolith.export import Box, Point, export
+    from aerolith.gridding.periods import Days
+    from aerolith.pipeline.summary import printable
+
+    if box is not None and point is not None:
+        raise SettingsError("give --box or --point, not both")
+    place = Box.parse(box) if box is not None else Point.parse(point) if point is not None else None
+    names = [name for given in variable or () for name in given.replace(",", " ").split()]
+    objects = common.open_output(store, config)
+    notes = export(objects, file, days=Days.parse(start, end), place=place, variables=names, layout=layout)
+    print(printable("\n".join([f"Wrote {file}", *(f"Note: {note}" for note in notes)])))

@@ -1,0 +1,96 @@
+"""A store, or a cut of it, as one netCDF or CSV file."""
+
+import os
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from aerolith.errors import AerolithError, SettingsError
+from aerolith.export.csv import write_csv
+from aerolith.export.cut import Box, Point, choose, cut
+from aerolith.export.netcdf import write_netcdf
+from aerolith.gridding.periods import Days
+from aerolith.storage.commit import REPLACING
+from aerolith.storage.health import open_stores
+from aerolith.storage.lazy import open_lazily
+from aerolith.storage.objects import Objects, disk_faults
+from aerolith.storage.store import Store
+from aerolith.storage.urls import is_local, normalise
+
+__all__ = ["Box", "Point", "export"]
+FORMATS = {".nc": "netcdf", ".nc4": "netcdf", ".csv": "csv"}
+
+
+def export(
+    objects: Objects,
+    file: str | os.PathLike[str],
+    *,
+    days: Days = Days(),  # noqa: B008
+    place: Box | Point | None = None,
+    variables: Sequence[str] = (),
+    layout: str | None = None,
+) -> list[str]:
+    """Write the store at `objects` to a local file, whole or not at all. Gives notes on what was left out."""
+    path, kind = _target(file)
+    if layout is not None and layout.lower() != "glossac":
+        raise SettingsError(f"unknown layout {layout!r}; the only one is glossac")
+    if layout and (kind != "netcdf" or variables):
+        raise SettingsError("the glossac layout is netCDF with fixed variables; name a .nc file and give no --variable")
+    store = _open(objects)
+    data = cut(choose(open_lazily(store), variables), days, place)
+    if layout:
+        data = _glossac(store, data)
+    draft, notes = path.with_name(f".{uuid.uuid4().hex}.partial"), []
+    with disk_faults(path):
+        try:
+            if kind == "csv":
+                notes = write_csv(data, draft, every_variable=bool(variables))
+            else:
+                write_netcdf(data, draft)
+            _check_unchanged(store)
+            draft.replace(path)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from None  # The user never named the draft.
+        finally:
+            draft.unlink(missing_ok=True)
+    return notes
+
+
+def _target(file: str | os.PathLike[str]) -> tuple[Path, str]:
+    if not is_local(name := normalise(file)):
+        raise SettingsError(f"{name}: export writes to a local disk; give a path, and copy the file afterwards")
+    path = Path(name)
+    if path.suffix.lower() not in FORMATS:
+        raise SettingsError(f"{file}: the name must end in .nc or .csv, which chooses the format")
+    if not path.parent.is_dir():
+        raise SettingsError(f"{file}: there is no folder {path.parent}; make it first")
+    return path, FORMATS[path.suffix.lower()]
+
+
+def _open(objects: Objects) -> Store:
+    stores = open_stores(objects)
+    if stores[0].objects.url != objects.url:
+        raise SettingsError(f"{objects.url} is a folder of stores; name one: {', '.join(s.name for s in stores)}")
+    if REPLACING in stores[0].attrs:
+        raise AerolithError(
+            f"{objects.url} is part-way through a replacement; export it after a run has completed that"
+        )
+    return stores[0]
+
+
+def _check_unchanged(store: Store) -> None:
+    """A run may add periods during an export, but one that replaces any leaves a mixture of old and new."""
+    now = Store.open(store.objects)
+    before, after = ([(key, p.checksums) for key, p in each.manifest.periods.items()] for each in (store, now))
+    if REPLACING in now.attrs or after[: len(before)] != before:
+        raise AerolithError(f"{store.objects.url} was changed by a run while it was read; export it again")
+
+
+def _glossac(store: Store, data: xr.Dataset) -> xr.Dataset:
+    if not {"extinction", "source", "optical_depth"} <= set(data.data_vars):
+        raise SettingsError(f"{store.name} is not the merged record; the glossac layout is for stratosphere.zarr")
+    from aerolith.stratosphere.glossac import to_glossac
+
+    return to_glossac(data)

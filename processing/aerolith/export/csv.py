@@ -1,0 +1,63 @@
+"""Writing a Dataset as one table, a block of rows at a time."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aerolith.errors import SettingsError
+from aerolith.storage.lazy import blocks
+
+ROWS_AT_ONCE = 200_000
+# A spreadsheet that expects another separator starts a new cell after a semicolon, a tab or a line break too.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
+
+
+def inert(text: str) -> str:
+    """Text that no spreadsheet takes for a formula: an apostrophe goes wherever one could start."""
+    return _FORMULA.sub(r"\1'", text)
+
+
+def write_csv(data: xr.Dataset, path: Path, every_variable: bool) -> list[str]:
+    """One row for each element of the main variable. Gives a note on the variables that do not fit those rows."""
+    bounds = {variable.attrs.get("bounds") for variable in data.variables.values()}
+    data = data.drop_vars([name for name in bounds if name in data.variables])
+    variables = list(data.data_vars.values()) or list(data.coords.values())
+    if every_variable:
+        main = max(variables, key=lambda variable: variable.ndim)
+    else:
+        main = next((variable for variable in variables if variable.ndim > 1), variables[0])
+    dims = [str(dim) for dim in main.dims]
+    others = [str(variable.name) for variable in variables if not set(variable.dims) <= set(dims)]
+    if others and every_variable:
+        raise SettingsError(f"{others[0]} and {main.name} have different dimensions; export each to its own table")
+    data = data.drop_dims([dim for dim in data.dims if dim not in dims])
+    data = data.assign_coords({dim: np.arange(data.sizes[dim]) for dim in dims if dim not in data.coords})
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, block in enumerate(list(blocks(main, dims[0], ROWS_AT_ONCE)) or [{}]):
+            table = _table(data.isel(block), dims)
+            table.to_csv(file, header=number == 0, index=False, lineterminator="\r\n")
+    return [f"left out, as they do not fit these rows (choose them with --variable): {', '.join(others)}"] * bool(
+        others
+    )
+
+
+def _table(data: xr.Dataset, dims: list[str]) -> pd.DataFrame:
+    sizes, columns = {dim: data.sizes[dim] for dim in dims}, {}
+    for name in dict.fromkeys([*dims, *data.coords, *data.data_vars]):
+        variable = data.variables[name]
+        values = {name: variable.values}
+        if variable.dtype.kind == "M":
+            unit = "D" if "bounds" in variable.attrs else "s"  # Periods start at midnight.
+            values[name] = np.where(np.isnat(values[name]), "", np.datetime_as_string(values[name], unit))
+        elif variable.dtype.kind in "OUT":
+            values[name] = np.vectorize(inert, otypes=[object])(values[name])
+        elif "flag_values" in variable.attrs:
+            meanings = dict(zip(variable.attrs["flag_values"], variable.attrs["flag_meanings"].split(), strict=True))
+            values[f"{name}_meaning"] = np.vectorize(meanings.get, otypes=[object])(values[name])
+        columns |= {
+            key: xr.Variable(variable.dims, each).set_dims(sizes).values.ravel() for key, each in values.items()
+        }
+    return pd.DataFrame(columns | ({"simulated": True} if "simulated" in data.attrs else {}))

@@ -1,0 +1,154 @@
+"""Cutting a Dataset by variable, time and place, without reading its data."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from aerolith.errors import AerolithError, SettingsError
+from aerolith.gridding.grid import wrap_longitude
+from aerolith.gridding.periods import Days
+from aerolith.settings import suggestion
+
+NEAR_KM = 100.0  # How close to a point the rows of a table must lie.
+EARTH_RADIUS_KM = 6371.0
+UNITS = {"lat": "degrees_north", "lon": "degrees_east"}
+
+
+class Box(NamedTuple):
+    """Edges in degrees. A box runs eastwards from `west`, across the date line if need be."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        box = cls(*_degrees("--box", text, cls._fields, "60,5,100,35"))
+        if box.south > box.north:
+            raise SettingsError(f"--box {text}: south is above north; the order is west,south,east,north")
+        return box
+
+
+class Point(NamedTuple):
+    lat: float
+    lon: float
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        return cls(*_degrees("--point", text, cls._fields, "26.5,80.2"))
+
+
+def _degrees(flag: str, text: str, names: Sequence[str], example: str) -> list[float]:
+    try:
+        values = dict(zip(names, map(float, re.split(r"\s*,\s*|\s+", text.strip().replace("−", "-"))), strict=True))
+    except ValueError:
+        raise SettingsError(f"{flag} {text!r}: write {','.join(names)} in degrees, like {example}") from None
+    for name, value in values.items():
+        low, high = (-90, 90) if name in ("lat", "south", "north") else (-180, 360)
+        if not low <= value <= high:
+            raise SettingsError(f"{flag} {text}: {name} must lie in [{low}, {high}]; the order is {','.join(names)}")
+    return list(values.values())
+
+
+def choose(data: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    """These variables (none: all), with their coordinates, bounds, and the time and place of a table's rows."""
+    for name in names:
+        if name not in data.variables:
+            raise SettingsError(f"the store has no variable {name!r}; {suggestion(name, map(str, data.data_vars))}")
+    if not names:
+        return data
+    dims = {dim for name in names for dim in data[name].dims}
+    axes = [axis.name for kind in ("time", "lat", "lon") for axis in _axes(data, kind).values() if axis.dims[0] in dims]
+    chosen = data[list(dict.fromkeys([*axes, *names]))]
+    bounds = [variable.attrs["bounds"] for variable in chosen.variables.values() if "bounds" in variable.attrs]
+    return chosen.assign_coords({name: data.variables[name] for name in bounds})
+
+
+def cut(data: xr.Dataset, days: Days, place: Box | Point | None) -> xr.Dataset:
+    """The periods that overlap these days, and the cells whose centre is in a box or the cell that holds a point.
+
+    A table keeps its rows in the box or near the point. Longitudes past the date line go on above 180.
+    """
+    keeps = []
+    if days != Days():
+        if not (times := _axes(data, "time")):
+            raise SettingsError("there is no time to cut by; leave out --start and --end")
+        keeps += [(dim, _during(data, time, days)) for dim, time in times.items()]
+        if not any(keep.any() for _, keep in keeps):
+            raise AerolithError(f"the store has nothing from {days}; `aerolith status` lists its periods")
+    if place is not None:
+        lats, lons = _axes(data, "lat"), _axes(data, "lon")
+        if not lats:
+            raise SettingsError("there is no latitude to cut by; leave out --box and --point")
+        keeps += _in_box(lats, lons, place) if isinstance(place, Box) else _at_point(data, lats, lons, place)
+    rows: dict[str, NDArray] = {}
+    for dim, keep in keeps:
+        rows[dim] = rows.get(dim, True) & keep
+    if place and not all(keep.any() for keep in rows.values()):
+        where = ", ".join(f"{name} {value:g}" for name, value in place._asdict().items())
+        hint = "; a box must hold a cell's centre" if isinstance(place, Box) and "lat" in data.dims else ""
+        raise AerolithError(f"the store has nothing at {where}{hint}")
+    data = data.isel({dim: np.flatnonzero(keep) for dim, keep in rows.items()})
+    return _eastwards(data, place) if isinstance(place, Box) and "lon" in data.dims else data
+
+
+def _axes(data: xr.Dataset, kind: str) -> dict[str, xr.DataArray]:
+    """For each dimension that has one, the variable that gives its time, latitude or longitude."""
+    found = {}
+    for name in sorted(map(str, data.variables), key=lambda name: name != kind):
+        variable = data[name]
+        fits = variable.dtype.kind == "M" if kind == "time" else variable.attrs.get("units") == UNITS[kind]
+        if fits and variable.ndim == 1:
+            found.setdefault(str(variable.dims[0]), variable)
+    return found
+
+
+def _edges(data: xr.Dataset, axis: xr.DataArray) -> NDArray | None:
+    return data[axis.attrs["bounds"]].values.T if axis.attrs.get("bounds") in data.variables else None
+
+
+def _during(data: xr.Dataset, time: xr.DataArray, days: Days) -> NDArray:
+    edges = _edges(data, time)
+    first, last = (time.values,) * 2 if edges is None else (edges[0], edges[1] - np.timedelta64(1, "s"))
+    return (last.astype("M8[D]") >= np.datetime64(days.first)) & (first.astype("M8[D]") <= np.datetime64(days.last))
+
+
+def _in_box(lats: dict[str, xr.DataArray], lons: dict[str, xr.DataArray], box: Box) -> list[tuple[str, NDArray]]:
+    width = 360 if box.east - box.west >= 360 else (box.east - box.west) % 360
+    return [
+        *((dim, (lat.values >= box.south) & (lat.values <= box.north)) for dim, lat in lats.items()),
+        *((dim, (lon.values - box.west) % 360 <= width) for dim, lon in lons.items()),
+    ]
+
+
+def _at_point(
+    data: xr.Dataset, lats: dict[str, xr.DataArray], lons: dict[str, xr.DataArray], point: Point
+) -> list[tuple[str, NDArray]]:
+    keeps = []
+    for dim in {**lats, **lons}:
+        if dim in lats and dim in lons:
+            lat, lon, (lat0, lon0) = np.radians(lats[dim].values), np.radians(lons[dim].values), np.radians(point)
+            cosine = np.sin(lat) * np.sin(lat0) + np.cos(lat) * np.cos(lat0) * np.cos(lon - lon0)
+            keeps.append((dim, cosine >= np.cos(NEAR_KM / EARTH_RADIUS_KM)))
+            continue
+        axis, value = (lats[dim], min(point.lat, 90 - 1e-9)) if dim in lats else (lons[dim], wrap_longitude(point.lon))
+        edges = _edges(data, axis)
+        if edges is None:
+            half = np.diff(axis.values).min(initial=np.inf) / 2
+            edges = np.array([axis.values - half, axis.values + half])
+        keeps.append((dim, (edges[0] <= np.round(value, 9)) & (np.round(value, 9) < edges[1])))
+    return keeps
+
+
+def _eastwards(data: xr.Dataset, box: Box) -> xr.Dataset:
+    turn = np.where(data["lon"].values < wrap_longitude(box.west), 360.0, 0.0)
+    if turn.all() or not turn.any():
+        return data
+    moved = {name: data.variables[name] for name in ("lon", "lon_bnds") if name in data.variables}
+    moved = {name: xr.Variable(each.dims, (each.values.T + turn).T, each.attrs) for name, each in moved.items()}
+    return data.assign_coords(moved).sortby("lon")

@@ -1,0 +1,154 @@
+"""A static STAC catalog beside the stores: `catalog.json`, and in `stac/` a datacube collection for each store."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aerolith.errors import AerolithError, StorageError
+from aerolith.storage.health import status
+from aerolith.storage.objects import Objects
+from aerolith.storage.store import ROOT, Store
+from aerolith.storage.zarr_format import Array
+
+CATALOG = "catalog.json"
+STAC_VERSION = "1.1.0"
+DATACUBE = "https://stac-extensions.github.io/datacube/v2.2.0/schema.json"
+SOURCE = "aerolith:manifest"  # Each publication has a new manifest, so this says whether a collection is current.
+STEPS = {"day": "P1D", "month": "P1M"}  # A year's last week is longer than the others.
+MOST_VALUES = 200
+
+
+def update_catalog(out: Objects) -> None:
+    """Bring the catalog up to date with the stores. Only what changed is written.
+
+    A store that is damaged or foreign is left out, and a `catalog.json` that someone else wrote is left alone.
+    """
+    names = [folder.removesuffix(".zarr") for folder in out.folders() if folder.endswith(".zarr")]
+    found = out.get_many([CATALOG, *(f"{name}.zarr/{ROOT}" for name in names), *map(_key, names)])
+    old, roots, known = _parsed(found[0]), found[1 : len(names) + 1], found[len(names) + 1 :]
+    collections, changed = [], {}
+    for name, root, collection in zip(names, map(_parsed, roots), map(_parsed, known), strict=True):
+        manifest = root.get("attributes", {}).get("aerolith_manifest")
+        if not manifest:
+            continue
+        if collection.get(SOURCE) != manifest:
+            try:
+                collection = _collection(name, Store.open(out.under(f"{name}.zarr")))
+            except StorageError:
+                raise
+            except AerolithError:
+                continue
+            changed[_key(name)] = _dump(collection)
+        collections.append(collection)
+    out.put_many(changed)
+
+    catalog: dict[str, Any] = {
+        "type": "Catalog",
+        "stac_version": STAC_VERSION,
+        "id": "aerolith",
+        "description": "Zarr stores made by aerolith from satellite granules.",
+        "links": [
+            _link("root", f"./{CATALOG}"),
+            *(_link("child", f"./{_key(each['id'])}") | {"title": each["title"]} for each in collections),
+        ],
+    }
+    if old.get("id", "aerolith") == "aerolith" and catalog != old and (collections or old):
+        out.put(CATALOG, _dump(catalog))
+        gone = {link.get("href") for link in old.get("links", [])} - {link["href"] for link in catalog["links"]}
+        out.delete_many([f"stac/{key}" for key in out.under("stac").keys() if f"./stac/{key}" in gone])  # noqa: SIM118
+
+
+def _key(name: str) -> str:
+    return f"stac/{name}.json"
+
+
+def _link(relation: str, href: str) -> dict[str, str]:
+    return {"rel": relation, "href": href, "type": "application/json"}
+
+
+def _parsed(data: bytes | None) -> dict[str, Any]:
+    try:
+        value = json.loads(data or b"")
+    except ValueError:
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
+def _dump(value: Any) -> bytes:
+    return json.dumps(value, indent=1, allow_nan=False).encode()
+
+
+def _collection(name: str, store: Store) -> dict[str, Any]:
+    arrays, attrs = store.arrays, store.attrs
+    sizes = {dim: size for array in arrays.values() for dim, size in zip(array.dims, array.shape, strict=True)}
+    places = [n for axis in ("time", "lat", "lon") for n in (axis, f"{axis}_bnds") if n in arrays]
+    values = Store(store.objects, arrays=arrays).view().values({*places, *(dim for dim in sizes if dim in arrays)})
+    extents = {axis: _extent(values.get(f"{axis}_bnds", values.get(axis))) for axis in ("time", "lat", "lon")}
+    (south, north), (west, east) = extents["lat"] or (-90, 90), extents["lon"] or (-180, 180)
+    dimensions = {
+        dim: _dimension(arrays[dim], values[dim], extents.get(dim), store)
+        if dim in arrays and size
+        else {"type": "index", "extent": [0, size - 1] if size else [None, None]}
+        for dim, size in sizes.items()
+    }
+    title = attrs["title"] + (" (simulated)" if "simulated" in attrs else "")
+    about = [attrs[key] for key in ("title", "simulated", "summary", "warnings", "references") if attrs.get(key)]
+    return {
+        "type": "Collection",
+        "stac_version": STAC_VERSION,
+        "stac_extensions": [DATACUBE],
+        "id": name,
+        "title": title,
+        "description": "\n\n".join(about),
+        "license": "other",  # That of the user's input.
+        "updated": attrs["date_modified"],
+        SOURCE: attrs["aerolith_manifest"],
+        "extent": {
+            "spatial": {"bbox": [[max(west, -180), south, min(east, 180), north]]},
+            "temporal": {"interval": [extents["time"] or [None, None]]},
+        },
+        "cube:dimensions": dimensions,
+        "cube:variables": {name: _variable(array, arrays) for name, array in arrays.items() if name not in sizes},
+        "assets": {
+            "zarr": {"href": f"../{name}.zarr", "type": "application/vnd.zarr; version=3", "roles": ["data", "zarr"]}
+        },
+        "links": [_link(relation, f"../{CATALOG}") for relation in ("root", "parent")],
+    }
+
+
+def _extent(values: NDArray | None) -> list[Any] | None:
+    if values is None or not (values := values[values == values]).size:
+        return None
+    ends = np.array([values.min(), values.max()])
+    return np.datetime_as_string(ends, "s", "UTC").tolist() if ends.dtype.kind == "M" else ends.tolist()
+
+
+def _dimension(array: Array, values: NDArray, extent: list[Any] | None, store: Store) -> dict[str, Any]:
+    described = _described(array)
+    if array.dtype == "datetime64":
+        step = None if status(store)["gaps"] else STEPS.get(store.manifest.calendar or "")
+        return {"type": "temporal", "extent": extent or _extent(values), "step": step} | described
+    if array.dtype == "str":
+        return {"type": "label", "values": values.tolist()} | described
+    steps = np.unique(np.round(np.diff(values.astype(float)), 6))
+    found = {"extent": extent or _extent(values), "step": steps.item() if steps.size == 1 else None} | described
+    if steps.size != 1 and values.size <= MOST_VALUES:
+        found["values"] = values.tolist()
+    axis = array.attrs.get("axis", "").lower()
+    if axis in ("x", "y", "z"):
+        return {"type": "spatial", "axis": axis} | found
+    return {"type": "other"} | found
+
+
+def _variable(array: Array, arrays: Mapping[str, Array]) -> dict[str, Any]:
+    named = (f"{other.attrs.get('coordinates', '')} {other.attrs.get('bounds', '')}" for other in arrays.values())
+    auxiliary = any(array.name in names.split() for names in named)
+    return {"type": "auxiliary" if auxiliary else "data", "dimensions": list(array.dims)} | _described(array)
+
+
+def _described(array: Array) -> dict[str, Any]:
+    unit = None if array.dtype == "datetime64" else array.attrs.get("units")
+    return {key: text for key, text in (("description", array.attrs.get("long_name")), ("unit", unit)) if text}
