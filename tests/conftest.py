@@ -11,6 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from support import s3
+from support.proxy import proxy_to
 
 for _name in [name for name in os.environ if name.startswith(("AWS_", "PREFECT_"))]:
     del os.environ[_name]
@@ -63,6 +64,18 @@ def bucket(s3fs):
     return f"s3://tests/{uuid.uuid4().hex[:12]}"
 
 
+@pytest.fixture(params=["disk", "s3"])
+def out(request, tmp_path):
+    """An output URL, once on a local disk and once on S3."""
+    return str(tmp_path / "out") if request.param == "disk" else f"{request.getfixturevalue('bucket')}/out"
+
+
+@pytest.fixture
+def proxy(s3_endpoint):
+    with proxy_to(s3_endpoint) as proxy:
+        yield proxy
+
+
 @pytest.fixture(scope="session")
 def prefect_server():
     """One Prefect server for all flows, called or from the command line, so that each need not start its own."""
@@ -99,3 +112,14 @@ def aerolith():
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def demo_output(request, tmp_path_factory):
+    """The folder that `aerolith demo` fills with stores and a report. AEROLITH_DEMO_OUTPUT may name a ready one."""
+    if ready := os.environ.get("AEROLITH_DEMO_OUTPUT"):
+        return Path(ready)
+    request.getfixturevalue("prefect_server")
+    folder = tmp_path_factory.mktemp("demo")
+    (folder / "printed.txt").write_text(request.getfixturevalue("aerolith")("demo", "--out", folder).stdout)
+    return folder

@@ -2,10 +2,9 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-from prefect import flow
-
 from aerolith.pipeline.summary import Summary
 from aerolith.products import grid as gridded
+from aerolith_flows.recording import flow
 from aerolith_flows.runner import run_product, sources
 from aerolith_flows.settings import Settings
 

@@ -38,11 +38,13 @@ class Ingest:
 
     def __init__(self, feed: Feed, out: Objects, options: RunOptions) -> None:
         self.feed, self.options = feed, options
-        self.days = Days.parse(options.start, options.end)
+        self.days = Days() if feed.all_dates else Days.parse(options.start, options.end)
+        self.days = feed.widen(self.days) if feed.widen else self.days
         self.objects = out.under(f".aerolith/samples/{feed.name}")
         self.summary = FeedSummary(feed.reader.product)
         self.names = options.names_for(feed.reader.product)
-        check_names(feed.reader.product, self.names)
+        if self.names:
+            check_names(feed.reader.product, self.names)
         self.ledger = Ledger.load(self.objects)
         self._saved = self.ledger.dump()
         self._read: set[str] = set()
@@ -184,7 +186,7 @@ class Ingest:
             self._write_ledger(kept)
         if self.objects.get(WRITING) is not None:
             named = {record.key for record in self.ledger.records.values()} | {ledgers.KEY, WRITING}
-            kept.finish([key for key in self.objects.keys() if key not in named])  # noqa: SIM118
+            kept.finish([key for key in self.objects.listing() if key not in named])
 
     def _write_ledger(self, kept: Writer) -> None:
         data = self.ledger.dump()

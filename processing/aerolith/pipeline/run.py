@@ -15,6 +15,7 @@ from aerolith.pipeline.inputs import Kept, Published
 from aerolith.pipeline.publish import Given, carry_out, check_settings, plan
 from aerolith.pipeline.summary import StoreSummary, Summary
 from aerolith.settings import RunOptions
+from aerolith.storage.catalog import update_catalog
 from aerolith.storage.commit import recover
 from aerolith.storage.hold import Hold, holding
 from aerolith.storage.layout import Layout
@@ -42,6 +43,8 @@ class Run:
             while True:
                 self._horizon = date.max
                 product(self)
+                if self._hold:
+                    update_catalog(self.out)
                 if self._horizon == date.max:
                     return self.summary
 
@@ -101,6 +104,8 @@ class Run:
         `lat`. Without one, `compute(**handles)` gives the whole store as a Dataset.
         """
         name = f"{layout.name}.zarr"
+        if self._hold:  # This may be a second try, after storage failed midway.
+            recover(self.out.under(name), self._hold)
         redo = self.options.overwrite and name not in self.summary.stores
         todo = plan(layout, self._open(layout.name), inputs, self.options, redo)
         if self._hold:

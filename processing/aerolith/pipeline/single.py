@@ -68,10 +68,14 @@ def _decode(url: str, options: RunOptions, job: Callable[[Path], Any], run: Call
 def _read(path: Path, product: str | None, names: Mapping[str, Names]) -> xr.Dataset:
     if product:
         return read_file(path, get_reader(product), names.get(product))
-    for renamed in filter(names.get, names):
-        with suppress(GranuleError):
-            return read_file(path, get_reader(renamed), names[renamed])
-    return read_file(path)
+    try:
+        samples = read_file(path)
+    except GranuleError:
+        for renamed in filter(names.get, names):  # With its variables under other names, it may not be recognised.
+            with suppress(GranuleError):
+                return read_file(path, get_reader(renamed), names[renamed])
+        raise
+    return _read(path, samples.attrs["product"], names) if names.get(samples.attrs["product"]) else samples
 
 
 def _describe(path: Path, names: Mapping[str, Names]) -> dict[str, Any]:

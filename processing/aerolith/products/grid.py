@@ -1,6 +1,6 @@
 """`<product>_monthly.zarr`: monthly statistics, on a grid of the user's choice, of maps or of point samples."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
 
@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from aerolith.errors import SettingsError
+from aerolith.errors import GranuleError, SettingsError
 from aerolith.gridding.binning import medians, moments
 from aerolith.gridding.grid import Grid
 from aerolith.gridding.periods import MONTHS
@@ -21,6 +21,7 @@ from aerolith.readers.reader import Reader
 from aerolith.storage.layout import Layout, Variable, count
 
 DIMS = ("time", "lat", "lon")
+MOST_HELD = 2**24  # An exact median needs all of a cell's samples at once. A band with more is done in halves.
 
 
 def layout(reader: Reader, grid: Grid) -> Layout:
@@ -52,20 +53,32 @@ def make(run: Run, product: str, sources: Sequence[str], grid: Grid) -> None:
     store, names = layout(reader, grid), tuple(reader.gridded)
     run.expect(store)
     [kept] = run.ingest(Feed(f"grid-{product}", reader, sources, reduce=partial(_only, names)))
-    run.publish(store, partial(statistics, grid, names), samples=kept)
+    run.publish(store, partial(statistics, grid, names, choose=reader.choose), samples=kept)
 
 
 def _only(names: Sequence[str], samples: xr.Dataset) -> xr.Dataset:
+    if "climatology" in samples.attrs:
+        raise GranuleError("it is a climatology, which belongs to no month")
     present = [name for name in names if name in samples]
     return samples.drop_vars([name for name in samples.data_vars if name not in present])
 
 
-def statistics(grid: Grid, names: Sequence[str], period: str, rows: slice, samples: Samples) -> Mapping[str, NDArray]:
+def statistics(
+    grid: Grid, names: Sequence[str], period: str, rows: slice, samples: Samples, choose: Callable = iter
+) -> Mapping[str, NDArray]:
     shape = (rows.stop - rows.start, grid.shape[1])
     found: dict[str, list] = {name: [(np.empty(0, np.int32), np.empty(0, np.float32))] for name in names}
-    for name, row, column, values in _located(grid, samples):
+    held = 0
+    for name, row, column, values in _located(grid, choose(samples)):
         inside = (row >= rows.start) & (row < rows.stop) & (column >= 0) & np.isfinite(values)
         found[name].append((((row - rows.start) * shape[1] + column)[inside], values[inside]))
+        held += found[name][-1][1].size
+        if held > MOST_HELD and shape[0] > 1:
+            found.clear()
+            middle = (rows.start + rows.stop) // 2
+            parts = (slice(rows.start, middle), slice(middle, rows.stop))
+            south, north = (statistics(grid, names, period, part, samples, choose) for part in parts)
+            return {key: np.concatenate([south[key], north[key]]) for key in south}
     result: dict[str, NDArray] = {}
     for name, pieces in found.items():
         cells, values = map(np.concatenate, zip(*pieces, strict=True))
@@ -76,13 +89,18 @@ def statistics(grid: Grid, names: Sequence[str], period: str, rows: slice, sampl
     return result
 
 
-def _located(grid: Grid, samples: Samples) -> Iterator[tuple[str, NDArray, NDArray, NDArray]]:
+def _located(grid: Grid, samples: Iterable[xr.Dataset]) -> Iterator[tuple[str, NDArray, NDArray, NDArray]]:
     """Each variable of each file, with the row and column of its values. A map's cell is one sample, at its centre."""
     rest = iter(samples)
     first = next(rest, None)
     if first is not None and "lat" in first.dims:
         for layer in layers(chain([first], rest)):
             yield layer.name, grid.rows(layer.lat)[:, None], grid.columns(layer.lon), layer.values
+    elif first is not None and first["lat"].ndim == 2:  # A projected map.
+        for maps in chain([first], rest):
+            row, column = grid.rows(maps["lat"].values), grid.columns(maps["lon"].values)
+            for name, variable in maps.data_vars.items():
+                yield from ((str(name), row, column, values) for values in variable.values)
     elif first is not None:
         for points in without_repeats(chain([first], rest)):
             row, column = grid.rows(points["lat"].values), grid.columns(points["lon"].values)

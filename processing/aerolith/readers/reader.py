@@ -10,10 +10,11 @@ Missing is NaN and each variable has `units`. These attributes are optional:
 - `stream`: keeps apart observations that share a time and place, such as Terra's and Aqua's;
 - `version`: text that sorts later for a newer delivery of the same observation;
 - `observation`: names the observation where two deliveries of it may differ in their times or places;
+- `climatology`: present if the times are only nominal;
 - `warnings`: lines that the stores keep.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -42,3 +43,5 @@ class Reader:
     days: Callable[[str], Days | None] | None = None  # From a file's name: days that its samples cannot lie outside.
     partner: Callable[[str], str | None] | None = None  # From a file's name: the other half, which lies beside it.
     describe: Callable[[xr.Dataset], dict[str, Any]] | None = None  # Further entries for `inspect`.
+    # Of one month's files, newest first, the samples to count where kinds of file overlap (say, daily and monthly).
+    choose: Callable[[Iterable[xr.Dataset]], Iterable[xr.Dataset]] = iter

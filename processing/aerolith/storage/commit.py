@@ -18,8 +18,9 @@ from aerolith.storage.zarr_format import Array, group_metadata, to_json
 
 WRITING = "provenance/writing"  # Present from a run's first write until it has tidied up.
 JOURNAL = "provenance/journal.json"
+GROUP = "provenance/zarr.json"  # Makes the folder a Zarr group, which readers pass over in silence.
 REPLACING = "aerolith_replacing"
-_OURS = re.compile(r"provenance/(?!zarr\.json$).*|[^/]+/(c[./].*|zarr\.json)|.*\.partial")
+_OURS = re.compile(r"provenance/.*|[^/]+/(c[./].*|zarr\.json)|.*\.partial")
 Moves = Sequence[tuple[str, str]]
 
 
@@ -59,7 +60,7 @@ class Writer:
 
 def begin(store: Store, hold: Hold) -> Writer:
     writer = Writer(store.objects, hold)
-    writer.put({WRITING: hold.token.encode()})
+    writer.put({WRITING: b""})
     return writer
 
 
@@ -78,7 +79,7 @@ def commit(
     root = group_metadata(attrs, arrays)
     moves = [(writer.staged(key), key) for key in staged]
     journal = {JOURNAL: to_json({"moves": moves, "root": root})} if moves else {}
-    group = {} if old.tag else {"provenance/zarr.json": to_json(group_metadata({}))}
+    group = {} if old.tag else {GROUP: to_json(group_metadata({}))}
     writer.put({manifest_key: manifest.dump()} | journal | group)
     tag = old.tag
     if moves:
@@ -110,8 +111,9 @@ def recover(objects: Objects, hold: Hold) -> bool:
             writer.copy(journal["moves"])
             store = Store.parse(objects, journal["root"], writer.swap_root(journal["root"], store.tag))
         _write_array_metadata(writer, list(store.arrays.values()))
+        keep.add(GROUP)
         keep |= store.chunk_keys() | {store.attrs["aerolith_manifest"], *(f"{name}/zarr.json" for name in store.arrays)}
-    writer.finish([key for key in objects.keys() if key not in keep and _OURS.fullmatch(key)])  # noqa: SIM118
+    writer.finish([key for key in objects.listing() if key not in keep and _OURS.fullmatch(key)])
     return True
 
 

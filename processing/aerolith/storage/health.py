@@ -80,7 +80,9 @@ def verify(out: Objects) -> dict[str, list[str]]:
             store = Store.open(objects)
             if store.tag:
                 found[name] = list(_faults(store))
-            elif objects.get(WRITING) is None and any("manifest-" in key for key in objects.under("provenance").keys()):  # noqa: SIM118
+            elif objects.get(WRITING) is None and any(
+                "manifest-" in key for key in objects.under("provenance").listing()
+            ):
                 found[name] = [f"its {ROOT} is missing"]
         except NotOurs:
             continue

@@ -79,7 +79,11 @@ class Layout:
     def band_rows(self, band_degrees: float) -> int:
         """How many rows of `lat` make a band of about this width."""
         lat = np.asarray(self.fixed.get("lat", []), dtype=float)
-        return int(np.clip(round(band_degrees / np.diff(lat).min()), 1, lat.size)) if lat.size > 1 else 1
+        if lat.size < 2:
+            return 1
+        steps = np.diff(lat)
+        unbroken = np.argmax(np.append(steps > 10 * steps.min(), True)) + 1  # No band spans two polar caps.
+        return int(np.clip(round(band_degrees / steps.min()), 1, unbroken))
 
     def faults(self, arrays: Mapping[str, NDArray], sizes: Mapping[str, int], skip: int = 0) -> list[str]:
         """Everything that is wrong with these arrays, which lack their first `skip` dimensions."""

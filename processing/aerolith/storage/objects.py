@@ -58,7 +58,7 @@ class Objects(ABC):
     def delete_many(self, keys: Sequence[str]) -> None: ...
 
     @abstractmethod
-    def keys(self) -> list[str]:
+    def listing(self) -> list[str]:
         """Every key, at any depth."""
 
     @abstractmethod
@@ -122,6 +122,11 @@ class LocalObjects(Objects):
 
     def put_many(self, objects: Mapping[str, bytes]) -> None:
         for key, data in objects.items():
+            if not data:  # A mark that must be there before any draft is, so it can have no draft of its own.
+                with disk_faults(self.url):
+                    Path(self.url, key).parent.mkdir(parents=True, exist_ok=True)
+                    Path(self.url, key).write_bytes(b"")
+                continue
             with self._placing(key) as draft:
                 draft.write_bytes(data)
 
@@ -153,7 +158,7 @@ class LocalObjects(Objects):
             with suppress(OSError):  # It still holds something.
                 Path(self.url, folder).rmdir()
 
-    def keys(self) -> list[str]:
+    def listing(self) -> list[str]:
         found = (f"{folder}/{name}" for folder, _, names in os.walk(self.url) for name in names)
         return sorted(path[len(self.url) + 1 :] for path in found)
 

@@ -1,5 +1,6 @@
 """The output folder on S3."""
 
+import mimetypes
 from collections.abc import Mapping, Sequence
 
 from aerolith.errors import StorageError
@@ -10,6 +11,11 @@ from aerolith.storage.s3 import Bucket, ConditionFailed, no_conditional_writes, 
 async def _body(reply: dict) -> tuple[bytes, str]:
     async with reply["Body"]:
         return await reply["Body"].read(), reply["ETag"]
+
+
+def _media_type(key: str) -> str:
+    """So that a browser shows a report that is served from the bucket."""
+    return mimetypes.guess_type(key)[0] or "application/octet-stream"
 
 
 class S3Objects(Objects):
@@ -41,7 +47,10 @@ class S3Objects(Objects):
 
     def put_many(self, objects: Mapping[str, bytes]) -> None:
         bucket = self._bucket()
-        bucket.run(bucket.request("put_object", Key=self._key(key), Body=data) for key, data in objects.items())
+        bucket.run(
+            bucket.request("put_object", Key=self._key(key), Body=data, ContentType=_media_type(key))
+            for key, data in objects.items()
+        )
 
     def swap(self, key: str, data: bytes, tag: str | None) -> str | None:
         bucket = self._bucket()
@@ -70,7 +79,7 @@ class S3Objects(Objects):
         bucket = self._bucket()
         bucket.run(bucket.request("delete_object", Key=self._key(key)) for key in keys)
 
-    def keys(self) -> list[str]:
+    def listing(self) -> list[str]:
         bucket, prefix = self._bucket(), self._key("")
         return [entry["Key"].removeprefix(prefix) for entry in bucket.run([bucket.listing(prefix)])[0][0]]
 
