@@ -66,13 +66,15 @@ class ValidationSettings(Section):
 
     aeronet_level: float = Field(2.0, ge=1.5, le=2.0)
     """The lowest AERONET level that is used: 2.0, or 1.5, whose SSA at low optical depth is unreliable."""
+    aeronet_mean: Literal["rows", "days"] = "rows"
+    """What counts equally in a site's monthly mean: each row of its files, or each day."""
     site_types: dict[str, list[str]] = Field(SITE_TYPES, min_length=1)
     """AERONET sites by aerosol type. Other sites are compared too, but belong to no type."""
     aircraft_box_degrees: float = Field(2.0, gt=0, le=20)
     """Side of the box, centred on an aircraft measurement, over which the retrieval is averaged."""
     polder_years: Literal["any", "same"] = "any"
     """Compare POLDER's seasons over whichever years it has, as the paper does, or only over the same months."""
-    polder_seasons: dict[str, Literal["DJF", "MAM", "JJA", "SON"]] = {}
+    polder_seasons: dict[str, Literal["DJF", "MAM", "JJA", "SON"]] = Field({})
     """The season of each POLDER climatology by the label in its name, such as `{S1 = "DJF"}`. None is assumed."""
     regions: dict[str, Region] = REGIONS
     """Named boxes for seasonal means, which replace the default ones. `global`, `land` and `ocean` are always there."""
