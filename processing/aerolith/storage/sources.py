@@ -18,11 +18,21 @@ from aerolith.storage.urls import file_name, is_local, is_s3, normalise, redact
 T = TypeVar("T")
 
 
+class Links(NamedTuple):
+    """Where a catalogue says that a granule is. Any may be empty."""
+
+    https: str
+    s3: str
+    keys_at: str  # The address that hands out S3 keys.
+    provider: str
+
+
 class Granule(NamedTuple):
     url: str
     size: int
     etag: str  # On a local disk, the modification time in nanoseconds.
     modified: float = 0.0
+    links: Links | None = None
 
     @property
     def name(self) -> str:
@@ -40,6 +50,10 @@ class SourceMissing(StorageError):
 def list_granules(source: str, options: StorageOptions, days: Days | None = None) -> list[Granule]:
     """The files that a file, folder or glob names. Hidden files and Zarr stores in a folder are passed over."""
     url = normalise(source)
+    if url.startswith("earthdata://"):
+        from aerolith.storage.earthdata import search
+
+        return sorted(search(url, options, days or Days()))
     lister = _list_local if is_local(url) else _list_s3 if is_s3(url) else _list_other
     return sorted(lister(url, options))
 
@@ -57,7 +71,9 @@ def _list_local(url: str, options: StorageOptions) -> Iterator[Granule]:
     def refuse(error: OSError) -> None:
         raise error
 
-    tops = [url] if os.path.exists(url) else glob.glob(url, recursive=True)
+    tops = [url]
+    if not os.path.exists(url):
+        tops = [top for top in glob.glob(url, recursive=True) if not _passed_over(top[len(fixed_part(url)) :])]
     if not tops:
         raise SourceMissing(f"{url}: no such file or folder")
     paths = {top for top in tops if not os.path.isdir(top)}
@@ -155,7 +171,11 @@ def fetch(granule: Granule, options: StorageOptions, folder: Path) -> Path:
             return Path(granule.url)
         path = folder / (granule.name.strip(".") or "granule")[-200:]
         if is_s3(granule.url):
-            _download_s3(granule, options, path)
+            download_s3(granule.url, granule.etag, options, path)
+        elif granule.links:
+            from aerolith.storage.earthdata import download
+
+            download(granule, options, path)
         else:
             _other(granule.url, options, lambda fs, remote: fs.get_file(remote, str(path)))
         return path
@@ -163,7 +183,7 @@ def fetch(granule: Granule, options: StorageOptions, folder: Path) -> Path:
         raise GranuleMoved("it was listed but is not there now") from None
 
 
-def _download_s3(granule: Granule, options: StorageOptions, path: Path) -> None:
+def download_s3(url: str, etag: str | None, options: StorageOptions, path: Path) -> None:
     from aerolith.storage.s3 import Bucket, ConditionFailed, split
 
     async def save(reply: dict) -> None:
@@ -175,9 +195,9 @@ def _download_s3(granule: Granule, options: StorageOptions, path: Path) -> None:
                     with disk_faults(path):
                         file.write(block)
 
-    name, key = split(granule.url)
+    name, key = split(url)
     bucket = Bucket(name, options)
     try:
-        bucket.run([bucket.request("get_object", save, Key=key, IfMatch=f'"{granule.etag}"')])
+        bucket.run([bucket.request("get_object", save, Key=key, **({"IfMatch": f'"{etag}"'} if etag else {}))])
     except ConditionFailed:
         raise GranuleMoved("it changed after it was listed") from None

@@ -1,0 +1,160 @@
+"""earthdata:// sources, against a stand-in on loopback. None of this has met the live service."""
+
+import sys
+from datetime import timedelta
+
+import pytest
+
+import aerolith
+from aerolith.errors import CredentialsExpired, SettingsError, StorageError, StorageUnavailable
+from aerolith.gridding.periods import Days
+from aerolith.settings import StorageOptions
+from aerolith.storage.earthdata_login import account
+from aerolith.storage.sources import GranuleMoved, fetch, list_granules
+from support import toy
+from support.earthdata import PASSWORD, SECRETS, SOURCE, USER, stand_in
+from support.runs import run
+
+DAYS = [f"2016-01-{day}" for day in range(26, 32)] + ["2016-02-01", "2016-02-02"]
+BRIEFLY = StorageOptions(attempts=3)
+
+
+@pytest.fixture
+def nasa(tmp_path, monkeypatch):
+    with stand_in(tmp_path) as service:
+        for day in DAYS:
+            service.add(day)
+        monkeypatch.delenv("EARTHDATA_TOKEN", raising=False)
+        for name, value in {**service.environment, "EARTHDATA_USERNAME": USER, "EARTHDATA_PASSWORD": PASSWORD}.items():
+            monkeypatch.setenv(name, value)
+        account.cache_clear()
+        yield service
+
+
+def in_region(nasa):
+    return StorageOptions(region="us-west-2", endpoint_url=nasa.s3_url, attempts=3)
+
+
+def fetch_all(nasa, options=BRIEFLY):
+    (nasa.folder / "fetched").mkdir(exist_ok=True)
+    got = {g.name: fetch(g, options, nasa.folder / "fetched").read_bytes() for g in list_granules(SOURCE, options)}
+    assert got == {name: data for name, (_, data) in nasa.files.items()}
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "days"),
+    [(None, None, DAYS), ("2016-01-27", "2016-01", DAYS[1:6]), ("2016-02", None, DAYS[6:]), (None, "2015", [])],
+)
+def test_a_search_gives_the_data_files_of_its_dates_from_every_page(nasa, start, end, days):
+    found = list_granules(SOURCE, BRIEFLY, Days.parse(start, end))
+    wanted = [(f"{SOURCE}/{name}", len(data)) for name, (day, data) in nasa.files.items() if day in days]
+    assert [(granule.url, granule.size) for granule in found] == wanted
+
+
+def test_a_name_or_a_pattern_may_follow_the_version(nasa):
+    assert [g.name[10:17] for g in list_granules(f"{SOURCE}/*.A201603[01].*", BRIEFLY)] == ["2016030", "2016031"]
+    assert str(aerolith.read(f"{SOURCE}/MOD08_D3.A2016032.061.nc").time.values[0])[:10] == "2016-02-01"
+
+
+def test_a_run_reads_only_what_is_new_or_revised_wherever_it_runs(nasa, tmp_path):
+    out = tmp_path / "out"
+    assert run(toy.monthly, out, [SOURCE]).feeds["toy"].read == nasa.seen.count("signed") == 8
+    assert "s3credentials" not in nasa.seen
+
+    nasa.add("2016-02-01", seed=1)
+    nasa.add("2016-02-03")
+    summary = run(toy.monthly, out, [SOURCE], options={"storage": {"earthdata://": in_region(nasa)}})
+
+    assert summary.feeds["toy"].read == nasa.seen.count("protected") == 2
+    toy.assert_month(toy.opened(out), "2016-01", [toy.aod(day) for day in DAYS[:6]])
+    toy.assert_month(toy.opened(out), "2016-02", [toy.aod(DAYS[6], seed=1), toy.aod(DAYS[7]), toy.aod("2016-02-03")])
+
+
+def test_s3_keys_that_expire_early_are_renewed(nasa):
+    nasa.downloads_per_key = 3
+    fetch_all(nasa, in_region(nasa))
+    assert [nasa.seen.count(kind) for kind in ("protected", "expired", "s3credentials", "signed")] == [8, 2, 3, 0]
+
+
+@pytest.mark.parametrize(("minutes", "renewals"), [(60, 1), (2, 8)])
+def test_s3_keys_are_kept_until_their_hour_is_nearly_out(nasa, minutes, renewals):
+    nasa.key_life = timedelta(minutes=minutes)
+    fetch_all(nasa, in_region(nasa))
+    assert (nasa.seen.count("s3credentials"), nasa.seen.count("expired")) == (renewals, 0)
+
+
+def test_a_worker_that_s3_refuses_turns_to_https_and_stays_there(nasa):
+    nasa.in_region = False
+    fetch_all(nasa, in_region(nasa))
+    assert (nasa.seen.count("protected"), nasa.seen.count("signed")) == (2, 8)
+
+
+def test_an_expired_token_is_renewed_with_the_password_and_named_without_it(nasa):
+    only_token = StorageOptions(token="bearer-secret1")
+    fetch_all(nasa), fetch_all(nasa, only_token)
+    nasa.tokens += 1
+    fetch_all(nasa)
+    with pytest.raises(CredentialsExpired, match="token is wrong or has expired"):
+        fetch_all(nasa, only_token)
+
+
+def test_the_login_may_be_in_netrc(nasa, monkeypatch):
+    monkeypatch.delenv("EARTHDATA_PASSWORD")
+    (nasa.folder / "netrc").write_text(f"machine localhost login {USER} password {PASSWORD}\n")
+    fetch_all(nasa)
+
+
+@pytest.mark.parametrize(
+    ("kind", "reply"),
+    [
+        ("granules", (200, {"CMR-Time-Out": "true"}, {"items": []})),
+        ("granules", (200, {"CMR-Timed-Out": "true"}, {"items": []})),
+        ("granules", (429, {"Retry-After": "0"}, b"")),
+        ("granules", (200, {}, b"<html>Down for maintenance")),
+        ("archive", (503, {}, b"")),
+        ("signed", (200, {"Content-Length": 9999}, b"cut short")),
+    ],
+)
+def test_a_passing_fault_loses_nothing_and_a_lasting_one_stops_the_run(nasa, kind, reply):
+    nasa.fault = lambda asked: asked == kind and nasa.seen.count(kind) == 2 and reply
+    fetch_all(nasa)
+    nasa.fault = lambda asked: asked == kind and reply
+    with pytest.raises(StorageUnavailable, match="still failing after 3 tries") as failure:
+        fetch_all(nasa)
+    assert not any(secret in str(failure.value) for secret in SECRETS)
+
+
+@pytest.mark.parametrize(
+    ("reply", "error", "message"),
+    [
+        ((403, {}, b""), StorageError, "accept the archive's terms"),
+        ((200, {"Content-Type": "text/html"}, b"<html>Log in"), StorageError, "sent a web page in its place"),
+        ((404, {}, b""), GranuleMoved, "not there now"),
+    ],
+)
+def test_only_a_missing_file_is_held_against_the_granule(nasa, reply, error, message):
+    nasa.fault = lambda asked: asked == "archive" and reply
+    with pytest.raises(error, match=message):
+        fetch_all(nasa)
+
+
+@pytest.mark.parametrize(("password", "message"), [("", "no Earthdata login was found"), ("typo", "refused the user")])
+def test_a_missing_or_wrong_login_is_named(nasa, monkeypatch, password, message):
+    monkeypatch.setenv("EARTHDATA_PASSWORD", password)
+    with pytest.raises(StorageError, match=message):
+        fetch_all(nasa)
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [("MOD08_D3/061", "its versions are 6.1"), ("MOD08D3/6.1", "check the short name"), ("MOD08_D3", "and a version")],
+)
+def test_a_wrong_collection_is_named(nasa, source, message):
+    with pytest.raises(aerolith.AerolithError, match=message):
+        list_granules(f"earthdata://{source}", BRIEFLY)
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "earthaccess", None)
+    with pytest.raises(SettingsError, match=r"need aerolith\[earthdata\]"):
+        list_granules(SOURCE, BRIEFLY)
