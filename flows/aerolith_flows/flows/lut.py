@@ -1,11 +1,10 @@
 from functools import partial
 from pathlib import Path
 
-from prefect import flow
-
 from aerolith.optics.table import Axes
 from aerolith.pipeline.summary import Summary
 from aerolith.products import lut
+from aerolith_flows.recording import flow
 from aerolith_flows.runner import run_product, stage
 from aerolith_flows.settings import Settings
 

@@ -55,7 +55,7 @@ class Aerosol:
 
     def with_scaled_coalbedo(self, ssa: float) -> "Aerosol":
         """The same extinction, with 1 - SSA multiplied by one factor at all wavelengths to give `ssa` at 550 nm."""
-        absorption = np.minimum(self.absorption * (1 - ssa) / (1 - self.ssa), self.extinction)
+        absorption = np.minimum(self.absorption * (1 - ssa) / max(1 - self.ssa, 1e-12), self.extinction)
         return Aerosol(self.extinction - absorption, absorption, self.asymmetry)
 
     def at(self, wavelength_um: NDArray) -> tuple[NDArray, NDArray, NDArray]:

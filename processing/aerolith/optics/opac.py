@@ -1,6 +1,5 @@
 """The text files in which OPAC publishes its components."""
 
-import codecs
 import re
 from dataclasses import dataclass
 
@@ -25,10 +24,9 @@ class Component(Aerosol):
     mode_radius_um: float
 
     @classmethod
-    def parse(cls, content: bytes) -> "Component":
+    def parse(cls, text: str) -> "Component":
         """Raises ValueError if the file is not an OPAC component."""
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = content.decode("utf-16" if wide else "latin-1", errors="replace").upper()
+        text = text.upper()
         rows = [re.findall(_NUMBER, line) for line in text.splitlines()]
         table = np.array([row for row in rows if len(row) == 9][: WAVELENGTH_UM.size], float).reshape(-1, 9)
         if len(table) < WAVELENGTH_UM.size or not np.allclose(table[:, 0], WAVELENGTH_UM):

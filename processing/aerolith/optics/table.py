@@ -59,18 +59,20 @@ def load_table(url: str | None = None, storage_options: Mapping[str, Any] | None
     The shipped values are shared between callers, and read-only. `storage_options` go to fsspec.
     """
     if url is None:
-        return _shipped().copy()
+        return read_saved(SHIPPED).copy()
     store = str(url).rstrip("/")
     store = store if store.endswith(".zarr") else f"{store}/{STORE}.zarr"
     remedy = "`aerolith lut build` writes one"
+    options = dict(storage_options) if storage_options and "://" in store else None
     try:
-        options = dict(storage_options) if storage_options and "://" in store else None
         found = xr.open_zarr(store, chunks=None, consolidated=True, storage_options=options)
-        if "toa_albedo" not in found or found["toa_albedo"].dims != DIMS or not set(DIMS) <= set(found.coords):
-            raise SettingsError(f"{store} is not a look-up table: it lacks toa_albedo({', '.join(DIMS)}); {remedy}")
-        table = as_table(found["toa_albedo"].values, {dim: found[dim].values.tolist() for dim in DIMS}, found.attrs)
-    except (OSError, ValueError, KeyError, RuntimeError, ImportError) as error:
+        is_table = "toa_albedo" in found and found["toa_albedo"].dims == DIMS and set(DIMS) <= set(found.coords)
+        found = found.load() if is_table else found
+    except Exception as error:  # Every file system and codec raises kinds of its own.
         raise SettingsError(f"{store}: no look-up table can be read there ({error}); {remedy}") from None
+    if not is_table:
+        raise SettingsError(f"{store} is not a look-up table: it lacks toa_albedo({', '.join(DIMS)}); {remedy}")
+    table = as_table(found["toa_albedo"].values, {dim: found[dim].values.tolist() for dim in DIMS}, found.attrs)
     if table.attrs["digest"] != found.attrs.get("digest"):
         raise SettingsError(f"{store} is damaged or was edited: its values do not match its digest; build it again")
     return table
@@ -85,8 +87,8 @@ def save_table(table: xr.Dataset, path: Path = SHIPPED) -> None:
 
 
 @cache
-def _shipped() -> xr.Dataset:
-    with np.load(SHIPPED) as file:
+def read_saved(path: Path) -> xr.Dataset:
+    with np.load(path) as file:
         header, values = json.loads(str(file["header"])), np.stack(list(file["planes"]), axis=-1).view("<f4")[..., 0]
     table = as_table(values, header["axes"], header["record"])
     table["toa_albedo"].values.flags.writeable = False

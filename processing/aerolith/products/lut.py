@@ -25,6 +25,7 @@ from aerolith.pipeline.fanout import Fanout
 from aerolith.pipeline.inputs import Input, Origin
 from aerolith.pipeline.publish import plan
 from aerolith.pipeline.run import Run
+from aerolith.readers.text import decode
 from aerolith.settings import RunOptions
 from aerolith.storage.layout import Layout, Variable
 from aerolith.storage.manifest import Period, digest
@@ -87,7 +88,7 @@ def read_optics(folder: str, options: RunOptions) -> Optics:
                 try:
                     limits.check_size("the file", file.size, INPUT_BYTES)
                     content = fetch(file, storage, Path(scratch)).read_bytes()
-                    parsed[name] = Gases.parse(content) if name == DEFINITION else Component.parse(content)
+                    parsed[name] = Gases.parse(content) if name == DEFINITION else Component.parse(decode(content))
                 except (GranuleError, ValueError) as error:
                     raise AerolithError(f"{redact(file.url)}: {error}; download it again") from None
                 checksum = hashlib.sha256(content).hexdigest()
