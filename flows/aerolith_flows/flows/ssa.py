@@ -1,0 +1,29 @@
+from functools import partial
+from pathlib import Path
+
+from aerolith.pipeline.summary import Summary
+from aerolith.products.ssa import make
+from aerolith_flows.recording import flow
+from aerolith_flows.runner import run_product, sources
+from aerolith_flows.settings import Settings
+
+
+@flow(name="aerolith-ssa")
+def ssa(
+    modis: list[str | Path] | str | Path,
+    ceres: list[str | Path] | str | Path,
+    out: str | Path,
+    *,
+    aeronet: list[str | Path] | str | Path | None = None,
+    omi: list[str | Path] | str | Path | None = None,
+    polder: list[str | Path] | str | Path | None = None,
+    aircraft: list[str | Path] | str | Path | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    settings: Settings | str | Path | None = None,
+) -> Summary:
+    """Aerosol single-scattering albedo from MODIS and CERES, compared with whichever references are given."""
+    settings = Settings.load(settings, start=start, end=end)
+    given = {"modis": modis, "ceres": ceres, "aeronet": aeronet, "omi": omi, "polder": polder, "aircraft": aircraft}
+    product = partial(make, settings=settings.ssa, **{name: sources(urls) for name, urls in given.items()})
+    return run_product(product, out, settings)

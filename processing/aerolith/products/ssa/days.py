@@ -1,0 +1,63 @@
+"""From the samples kept of MODIS and CERES to daily maps on the 1-degree grid."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from aerolith.errors import GranuleError
+from aerolith.gridding.repeats import layers
+from aerolith.products.ssa.layouts import GRID
+from aerolith.readers.ceres import FIELDS as FLUXES
+from aerolith.ssa.daily import albedos, platform_mean
+
+Files = Iterable[xr.Dataset]  # Each holds one day; the newest comes first.
+
+
+def on_the_grid(samples: xr.Dataset) -> xr.Dataset:
+    """What to keep of a day. A file may cover any region, but only in the cells of the global 1-degree grid."""
+    for axis in ("lat", "lon"):
+        centres = samples.variables[axis].values
+        step = np.diff(centres).min() if centres.size > 1 else 1
+        if abs(step - 1) > 2e-3 or np.abs(centres % 1 - 0.5).max() > 1e-3:
+            raise GranuleError(
+                f"its {axis} starts at {centres[0]:g} in steps of {step:g} degrees; the retrieval needs the product's "
+                "own 1-degree grid, centred on half degrees, so order it without regridding"
+            )
+    return samples.astype(np.float32)
+
+
+def daily_fields(
+    days: list[date], rows: slice, modis: Files, ceres: Files, min_insolation_w_m2: float
+) -> dict[str, NDArray]:
+    """The daily variables and `aod_difference`, each of shape (day, row, lon)."""
+    maps, fluxes = _maps(days, rows, modis), _maps(days, rows, ceres)
+    surface, delta = albedos(*(fluxes["", name] for name in FLUXES), min_insolation_w_m2)
+    return {
+        "aod": platform_mean(maps["Terra", "aod"], maps["Aqua", "aod"]),
+        "aod_difference": maps["Terra", "aod"] - maps["Aqua", "aod"],
+        "water_vapour": platform_mean(maps["Terra", "water_vapour"], maps["Aqua", "water_vapour"]),
+        "surface_albedo": surface,
+        "delta_albedo": delta,
+    }
+
+
+def _maps(days: list[date], rows: slice, files: Files) -> dict[tuple[str, str], NDArray]:
+    """By stream and name; all NaN for those that no file holds."""
+    by_day = defaultdict(list)
+    for file in files:
+        by_day[file.variables["time"].values[0].astype("datetime64[D]").item()].append(file)
+    shape = (len(days), rows.stop - rows.start, GRID.shape[1])
+    maps: dict[tuple[str, str], NDArray] = defaultdict(lambda: np.full(shape, np.nan, np.float32))
+    for n, day in enumerate(days):
+        for layer in layers(by_day[day]):
+            first = int(GRID.rows(layer.lat[0]))
+            low, high = max(first, rows.start), min(first + layer.lat.size, rows.stop)
+            if low < high:
+                band = maps[layer.stream, layer.name][n, low - rows.start : high - rows.start]
+                columns = slice(None) if layer.lon.size == GRID.shape[1] else GRID.columns(layer.lon)
+                band[:, columns] = np.fmax(band[:, columns], layer.values[low - first : high - first])
+    return maps

@@ -1,0 +1,167 @@
+"""`ssa`: the refined retrieval, which matches the level and slope of Δα under the cell's own sun and AODs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aerolith.ssa import sun
+from aerolith.ssa.box_fit import aod_noise, significance, term_statistics, without_outliers
+from aerolith.ssa.boxes import ALBEDO, AOD, DELTA, ORIGIN, WATER, Block, Box, choose, fill_strip, kernel, new_strip
+from aerolith.ssa.posterior import Covariance, Errors, estimate, with_systematic
+from aerolith.ssa.regression import fit, p_value
+from aerolith.ssa.response import response, weigh
+from aerolith.ssa.settings import SsaSettings
+from aerolith.ssa.status import Status
+from aerolith.ssa.tables import TERMS, Axes, ModelRule, Tables, interpolate, locate, model_for, screen
+
+
+class Rules(NamedTuple):
+    box: Box
+    model: ModelRule
+    errors: tuple[Errors, Errors]  # Ocean, land.
+    max_aod: float
+    outlier_sigmas: float
+
+
+class Found(NamedTuple):
+    """Maps of what the kernel finds, before any of it is judged."""
+
+    status: NDArray
+    t: NDArray
+    freedom: NDArray
+    mean_aod: NDArray
+    aod_spread: NDArray
+    reliability: NDArray
+    ssa: NDArray
+    variance: NDArray
+    random_variance: NDArray
+    slope_variance: NDArray
+    chi2: NDArray
+
+
+def refined(block: Block, tables: Tables, settings: SsaSettings, rows: slice = slice(None)) -> dict[str, NDArray]:
+    """Maps, for these rows of a block, of `ssa`, its uncertainty, the p-value of its slope and its status."""
+    own, land = settings.refined, np.ascontiguousarray(block.land, bool)
+    rules = Rules(
+        Box(settings.box_cells // 2, own.albedo_tolerance, own.water_vapour_tolerance_cm, settings.min_samples),
+        ModelRule(settings.polluted_aod, settings.desert_albedo),
+        (Errors(**settings.ocean.model_dump()), Errors(**settings.land.model_dump())),
+        tables.aod[-1],
+        own.outlier_sigmas,
+    )
+    slants = sun.mean_slant(*sun.flux_shares(block.lat[:, None], block.day_of_year)).ravel()
+    middle = sun.flux_shares(block.lat, block.day_of_year.mean())
+    weights = np.stack([sun.zenith_weights(tables.zenith, *middle), sun.slant_weights(tables.zenith, *middle)], 1)
+    slant, lit = sun.mean_slant(*middle), np.vecdot(*middle) >= np.cos(np.radians(own.max_zenith_deg))
+
+    wanted = range(block.lat.size)[rows]
+    out = np.full((len(wanted), len(Found._fields), land.shape[1]), np.nan)
+    strip, starts = new_strip(block.samples, rules.box.half)
+    curves, daily = tables.curves.reshape(tables.zenith.size, -1), np.zeros((2, tables.curves[0].size), np.float32)
+    table, by_slant = daily.reshape(2, *tables.curves.shape[1:4], -1)
+    for row, result in zip(wanted, out, strict=True):
+        fill_strip(block.samples, row, rules.box.half, strip, starts)
+        if starts[-1] and lit[row]:
+            weigh(weights[row].astype(np.float32), curves, daily)
+        used = strip[:, : starts[-1]]
+        wetness = np.cbrt(used[WATER].astype(np.float32))
+        samples = strip, starts, wetness, slants[used[ORIGIN].astype(int)] - slant[row]
+        _retrieve_row(*samples, lit[row], block.centres[row], land[row], table, by_slant, tables.axes, rules, result)
+    return _judged(Found(*out.transpose(1, 0, 2)), land[rows], tables.axes.ssa, settings)
+
+
+def _judged(found: Found, land: NDArray, axis: NDArray, settings: SsaSettings) -> dict[str, NDArray]:
+    own, p = settings.refined, p_value(found.t, found.freedom)
+    # These act on Δα just as SSA does, so the fit cannot tell them from it.
+    on_land, at_sea = (each.aerosol_model**2 + each.surface_colour**2 for each in (settings.land, settings.ocean))
+    variance = found.variance * np.maximum(found.chi2 / 4, 1) + np.where(land, on_land, at_sea)
+    sigma = np.sqrt(variance)
+    # Nothing lies beyond an SSA of 1, but an aerosol may well be darker than the table's darkest.
+    above = own.max_misfit_sigmas if axis[-1] >= 1 else 1
+    inside = (axis[0] - sigma <= found.ssa) & (found.ssa <= axis[-1] + above * sigma)
+    spread = (found.reliability >= own.min_reliability) & (found.aod_spread >= own.min_aod_spread)
+    faults = {
+        Status.LITTLE_AOD: found.mean_aod < own.min_aod,
+        Status.LITTLE_AOD_SPREAD: ~spread,
+        # A slope of zero is a measurement like any other, but only if it is known well.
+        Status.NOT_SIGNIFICANT: (p >= settings.significance) & (found.slope_variance > own.max_flat_uncertainty**2),
+        Status.NO_SSA_FITS: ~(inside & (found.chi2 <= own.max_misfit_sigmas**2)),
+        Status.TOO_UNCERTAIN: sigma > own.max_uncertainty,
+    }
+    status = np.select([found.status != 0, *faults.values()], [found.status, *faults]).astype(np.int8)
+    values = {
+        "ssa": found.ssa.clip(axis[0], axis[-1]),
+        "ssa_uncertainty": sigma,
+        "ssa_systematic_uncertainty": np.sqrt(variance - found.random_variance),
+    }
+    retrieved = {name: np.where(status == Status.RETRIEVED, each, np.nan) for name, each in values.items()}
+    return retrieved | {"p_value_refined": p, "status": status}
+
+
+@kernel
+def _retrieve_row(
+    strip: NDArray,
+    starts: NDArray,
+    wetness: NDArray,
+    slant: NDArray,
+    lit: bool,
+    centres: NDArray,
+    land: NDArray,
+    table: NDArray,
+    by_slant: NDArray,
+    axes: Axes,
+    rules: Rules,
+    out: NDArray,
+) -> None:
+    """Fill `out`, which has a line for each field of `Found`.
+
+    `wetness` is the cube root of each sample's water vapour, in which absorption is nearly linear. `slant` is that of
+    its sun, less that of the row's sun in the middle of the block.
+    """
+    size, x, y = axes.ssa.size, strip[AOD], strip[DELTA]
+    member, moves, moved = np.zeros(x.size), np.zeros(x.size), np.zeros(x.size)
+    here, terms, misses = np.zeros(TERMS * size), np.zeros((2, TERMS)), np.zeros((2, size))
+    wetness_axis = np.cbrt(axes.water_vapour)
+    for column in range(land.size):
+        albedo, water, error = centres[column, 0], centres[column, 1], rules.errors[int(land[column])]
+        start, stop = choose(strip, starts, column, albedo, water, rules.box, member)
+        for n in range(start, stop):
+            member[n] *= x[n] <= rules.max_aod
+        line = fit(x, y, member, start, stop)
+        status = screen(albedo, water, line.n >= rules.box.min_samples, axes)
+        out[0, column] = status or (0 if lit else Status.SUN_TOO_LOW.value)
+        out[3, column] = line.x
+        if out[0, column] or line.xx < 1e-12:
+            continue
+
+        wet, aod = np.cbrt(water), max(line.x, 0.0)
+        place = locate(model_for(land[column], albedo, aod, rules.model), axes.albedo, albedo, wetness_axis, wet)
+        interpolate(table, place, here)
+        by_albedo, by_wetness, by_sun, bend = response(table, by_slant, here, place, aod, line.xy / line.xx)
+        for n in range(start, stop):
+            da, dw = strip[ALBEDO, n] - albedo, wetness[n] - wet
+            level = by_albedo[0] * da + by_wetness[0] * dw + by_sun[0] * slant[n]
+            moves[n] = level + (x[n] - aod) * (by_albedo[1] * da + by_wetness[1] * dw + by_sun[1] * slant[n])
+            moved[n] = y[n] - moves[n]
+        line = fit(x, moved, member, start, stop)
+        out[1, column], out[2, column] = significance(x, moved, moves, member, start, stop, line)
+
+        line, slope_variance = without_outliers(x, moved, member, start, stop, line, rules.outlier_sigmas)
+        reliability, doubt = aod_noise(strip, member, start, stop, line, error.aod_noise, error.aod_noise_share)
+        out[3, column], out[4, column] = line.x, np.sqrt(reliability * line.xx / (line.n - 1))
+        out[5, column] = reliability
+        slope = line.xy / line.xx / reliability
+        term_statistics(x, member, start, stop, line, reliability, terms)
+        for k in range(size):
+            level, rise = line.y, slope
+            for term in range(TERMS):
+                level -= terms[0, term] * here[term * size + k]
+                rise -= terms[1, term] * here[term * size + k]
+            misses[0, k], misses[1, k] = level, rise
+
+        level_variance = max(line.yy - line.xy**2 / line.xx, 0.0) / (line.n * (line.n - 2))
+        random = Covariance(level_variance, 0.0, (slope_variance + (slope * doubt) ** 2) / reliability**2)
+        total = with_systematic(random, error, line.x, slope, bend, by_albedo)
+        for field, value in enumerate(estimate(axes.ssa, misses, total, random), 6):
+            out[field, column] = value
