@@ -1,0 +1,95 @@
+"""The paper's line, f_d / f_n against backscatter, fitted afresh (its figures S1 and S2)."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aerolith.polar.equivalent import PER_MEGAMETRE, mean_backscatter
+from aerolith.polar.settings import FitSettings
+
+LEAST_BINS = 3  # Two would leave no residual to give the errors.
+
+
+class Points(NamedTuple):
+    """One for each month, layer and cell."""
+
+    detection_ratio: NDArray  # f_d / f_n
+    backscatter_night: NDArray  # Mm-1 sr-1
+    backscatter_day: NDArray  # NaN where the day saw no aerosol.
+    detections_day: NDArray
+
+
+def points(means: Mapping[str, NDArray], settings: FitSettings) -> Points:
+    """The cells that are sampled well enough. Those with no aerosol by day stay: a ratio of 0 is data."""
+    use = (np.minimum(means["samples_night"], means["samples_day"]) >= settings.min_samples) & (
+        means["detections_night"] >= settings.min_detections
+    )
+    night, day = (means[f"detections_{side}"][use] / means[f"samples_{side}"][use] for side in ("night", "day"))
+    backscatter = (PER_MEGAMETRE * means[f"backscatter_{side}"][use] for side in ("night", "day"))
+    return Points(*(values.astype(np.float32) for values in (day / night, *backscatter, means["detections_day"][use])))
+
+
+def bin_centres(settings: FitSettings) -> NDArray:
+    return settings.bin_width * (np.arange(round(settings.max_backscatter / settings.bin_width)) + 0.5)
+
+
+class Fit(NamedTuple):
+    intercept: float
+    slope: float
+    intercept_error: float
+    slope_error: float
+    r2: float
+    day_night_ratio: float
+    point_count: int
+    reason: str  # Why there is no line; empty if there is one.
+    binned_backscatter: NDArray
+    binned_ratio: NDArray
+    binned_ratio_low: NDArray
+    binned_ratio_high: NDArray
+    binned_count: NDArray
+
+
+def refit(found: Points, settings: FitSettings) -> Fit:
+    """An unweighted line through the medians of each backscatter bin, with its standard errors."""
+    from scipy.stats import linregress
+
+    ratio = _day_night_ratio(found)
+    backscatter = mean_backscatter(found.backscatter_night, found.backscatter_day, ratio)
+    which, size = np.floor(backscatter / settings.bin_width), bin_centres(settings).size
+    x, quartiles, counts = np.full(size, np.nan), np.full((3, size), np.nan), np.zeros(size, int)
+    for n in range(size):
+        members = which == n
+        counts[n] = members.sum()
+        if counts[n] >= settings.min_points:
+            x[n] = np.median(backscatter[members])
+            quartiles[:, n] = np.percentile(found.detection_ratio[members], [50, 25, 75])
+    filled = np.isfinite(x)
+    reason = _shortfall(found, ratio, filled.sum(), settings)
+    line = [np.nan] * 5
+    if not reason:
+        fit = linregress(x[filled], quartiles[0, filled])
+        line = [fit.intercept, fit.slope, fit.intercept_stderr, fit.stderr, fit.rvalue**2]
+    return Fit._make([*line, ratio, counts.sum(), reason, x, *quartiles, counts])
+
+
+def _day_night_ratio(found: Points) -> float:
+    """Both means take the same weights. Each side's own would count the hazier cells more by day than by night."""
+    both = np.isfinite(found.backscatter_night + found.backscatter_day)
+    weights = found.detections_day[both].astype(float)
+    day, night = weights @ found.backscatter_day[both], weights @ found.backscatter_night[both]
+    return float(day / night) if day > 0 and night > 0 else np.nan
+
+
+def _shortfall(found: Points, ratio: float, bins: int, settings: FitSettings) -> str:
+    if not found.detection_ratio.size:
+        return (
+            f"no winter cell at {settings.latitudes[0]:g} to {settings.latitudes[1]:g} degrees has "
+            f"{settings.min_samples} samples by day and by night, and {settings.min_detections} night detections"
+        )
+    if np.isnan(ratio):
+        return "no winter cell has backscatter from both day and night"
+    if bins < LEAST_BINS:
+        return f"a line needs {LEAST_BINS} backscatter bins with {settings.min_points} points, and there are {bins}"
+    return ""

@@ -1,0 +1,110 @@
+"""Sea-ice fraction (FRSEAICE) of MERRA-2 and of the original MERRA: hourly or monthly, whole or cut."""
+
+import re
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from aerolith.errors import GranuleError
+from aerolith.gridding.periods import Days
+from aerolith.readers.containers import Container, inventory
+from aerolith.readers.conventions import (
+    LAT_NAMES,
+    LON_NAMES,
+    decode_times,
+    grid_dataset,
+    on_grid,
+    parse_day,
+    read_times,
+    unpack,
+)
+from aerolith.readers.file import File
+from aerolith.readers.reader import Names, Quantity, Reader
+from aerolith.readers.seaice import NAME, named_days, one_kind
+
+FIELD = "FRSEAICE"
+QUANTITIES = {NAME: Quantity("sea-ice fraction of the cell", "1", (0, 1))}
+CUT = "Some MERRA files are regional cuts: their sea-ice totals leave out the ice beyond the cut; see `coverage`."
+
+_GRANULE = re.compile(r"MERRA(?:2_)?\d{3}\.[\w.]*?_Nx\.(\d{6})(\d\d)?(?!\d)")
+_STREAM = re.compile(r"MERRA(?:2_)?\d(\d\d)\.")
+_MONTHLY = re.compile(r"tavg[MU]_|\bM[2A]T[MU]NX")
+
+
+def _labels(data: Container) -> str:
+    attrs = data.attrs()
+    inside = [attrs.get(key) for key in ("Filename", "GranuleID", "ShortName", "product_name", "Title", "title")]
+    inside += [inventory(data, "LOCALGRANULEID"), inventory(data, "SHORTNAME")]
+    return " ".join(str(label) for label in inside if label)
+
+
+def recognise(file: File) -> bool:
+    return file.is_container and bool(file.container.find(FIELD) or _GRANULE.search(_labels(file.container)))
+
+
+def read(file: File, names: Names) -> xr.Dataset:
+    data = file.container
+    if NAME not in names and not data.find(FIELD):
+        raise GranuleError(f"it is a MERRA file without {FIELD}; use a flx or ocn collection, such as M2TMNXFLX")
+    field, labels = data.need(names.get(NAME, FIELD)), f"{_labels(data)} {file.name}"
+    axes = data.need(*LAT_NAMES, "YDim:EOSGRID"), data.need(*LON_NAMES, "XDim:EOSGRID")
+    values = on_grid(data, field, unpack(data, field), axes)
+    rounded = (values > -1e-3) & (values < 1 + 1e-3)  # Packing and regridding carry values just past 0 and 1.
+    np.clip(values, 0, 1, out=values, where=rounded)
+    times = _times(data, labels, len(values))
+    monthly = _is_monthly(data, labels, times)
+    if monthly and times.size == np.unique(times.astype("datetime64[M]")).size:
+        times = times.astype("datetime64[M]")
+    samples = grid_dataset(times, data.read(axes[0]), data.read(axes[1]), {NAME: values}, QUANTITIES)
+
+    lat, lon = samples["lat"].values, samples["lon"].values
+    original = re.search(r"MERRA\d{3}\.|\bMAT[1MU]NX", labels) or np.isclose(np.diff(lon[:2]), 2 / 3, atol=1e-3).any()
+    model, stream = "MERRA" if original else "MERRA-2", _STREAM.search(labels)
+    step = f"{model} {'month' if monthly else 'hour'}"
+    samples.attrs = {
+        "model": model,
+        "step": step,
+        "observation": f"{step} {times.min()} {times.max()} {values.shape} {lat[[0, -1]]} {lon[[0, -1]]}",
+        # MERRA-2 wins over MERRA, a monthly mean over its hours, a rerun (401) over its stream (400), a whole over a cut.
+        "version": f"{int(not original)}.{int(monthly)}.{stream[1] if stream else '00'}.{values.size:012d}",
+    }
+    return samples.assign_attrs(warnings=CUT) if _is_cut(lat, lon) else samples
+
+
+def _times(data: Container, labels: str, count: int) -> NDArray:
+    if axis := data.find("TIME:EOSGRID", "time"):  # Each file counts from an origin of its own.
+        return read_times(data, axis)
+    attrs = data.attrs()
+    if count == 1 and "time_coverage_start" in attrs:
+        return decode_times([0], f"hours since {attrs['time_coverage_start']}")
+    named = days(labels)
+    day = parse_day(str(attrs.get("RangeBeginningDate"))) or (named and named.first)
+    if not day or count not in (1, 24):
+        raise GranuleError("it has no time axis, and neither its attributes nor its name give its times")
+    return decode_times(np.arange(count), f"hours since {day} 00:30:00")
+
+
+def _is_monthly(data: Container, labels: str, times: NDArray) -> bool:
+    """A monthly mean is stamped like the first hour of its month, so its time cannot tell."""
+    attrs = data.attrs()
+    first, last = (parse_day(str(attrs.get(f"Range{end}Date"))) for end in ("Beginning", "Ending"))
+    spans_a_month = times.size == 1 and first and last and (last - first).days >= 27
+    months_apart = times.size > 1 and np.diff(np.sort(times)).min() >= np.timedelta64(28, "D")
+    return bool(_MONTHLY.search(labels) or data.find(f"Var_{FIELD}") or spans_a_month or months_apart)
+
+
+def _is_cut(lat: NDArray, lon: NDArray) -> bool:
+    """Whether the map leaves out part of a hemisphere's ice, which reaches 38 N and 52 S."""
+    if lat.size < 2 or lon.size < 2 or lon.size * np.diff(lon).min() < 359:
+        return True
+    step = np.diff(lat).min()
+    north = lat[-1] > 38 and (lat[0] > 38 + step or lat[-1] < 90 - step)
+    return bool(north or (lat[0] < -52 and (lat[-1] < -52 - step or lat[0] > -79 + step)))
+
+
+def days(name: str) -> Days | None:
+    return named_days(_GRANULE, name)
+
+
+READER = Reader("merra", "a MERRA sea-ice field", recognise, read, (NAME,), QUANTITIES, days, choose=one_kind)
