@@ -10,6 +10,7 @@ from aerolith.errors import GranuleError
 from aerolith.gridding.grid import Grid
 from aerolith.products import grid
 from aerolith.readers import read_file
+from aerolith.readers.aeronet import choose
 from aerolith.readers.file import File
 from aerolith.readers.table import Table, column_names
 from aerolith.simulate.ssa_references import write_aeronet
@@ -157,3 +158,15 @@ def test_gridding_counts_each_observation_once(tmp_path):
     cell = xr.open_zarr(tmp_path / "out/aeronet_monthly.zarr").sel(lat=10.5, lon=20.5)
     assert cell.ssa_count.values.tolist() == [3, 1]
     np.testing.assert_allclose(cell.ssa_mean, [0.93, 0.88], atol=1e-6)
+
+
+def test_single_retrievals_without_their_times_are_refused(read, tmp_path):
+    write_aeronet(tmp_path / "points", "A", 1, 2, [(datetime(2016, 7, 1, 8), 0.9)])
+    with pytest.raises(GranuleError, match="no Time"):
+        read((tmp_path / "points").read_text().replace("Time(hh:mm:ss),", "").replace("08:00:00,", ""))
+
+
+def test_a_real_download_given_twice_keeps_every_retrieval_once(samples):
+    found = read_file(samples / "ssa/aeronet/19930101_20190209_Taihu.all")
+    [chosen] = choose([found, found])
+    assert (chosen.sizes["row"], chosen.ssa.mean()) == pytest.approx((1480, 0.94056), abs=5e-6)

@@ -65,3 +65,8 @@ def test_faults_are_named(read, old, new, cause):
 def test_a_column_can_be_chosen_by_name(read):
     found = read("lat,lon,start,end,ssa_440,ssa_550\n1,2,2016-07-01,2016-07-01,0.8,0.9\n", names={"ssa": "ssa_550"})
     assert found.ssa.item() == 0.9
+
+
+def test_a_stray_byte_does_not_garble_other_text(tmp_path):
+    (tmp_path / "a.csv").write_bytes(TABLE.replace("West", "Été à São Tomé").encode().replace(b"hazy", b"\xe9"))
+    assert read_file(tmp_path / "a.csv").campaign.values[1] == "Été à São Tomé"

@@ -34,6 +34,7 @@ COLUMNS = {  # Each matches a whole name, in lower case and with "_" for spaces,
 }
 CHANNELS_NM = {"ssa_440": (440, 443), "ssa_675": (675, 667)}  # Photometers for ocean colour have the second of each.
 AVERAGINGS = ("all points", "daily", "monthly")  # Finest first.
+NOON = np.timedelta64(12 * 3600, "s")  # The time of a daily average.
 LEVEL_15 = "Some AERONET rows are level 1.5, which is not quality assured."
 NO_LEVEL = "Some AERONET rows do not state their level, and count as level 1.5; keep the Level column or the heading."
 
@@ -112,13 +113,20 @@ def _rows(
     (blue, blue_nm), (red, red_nm) = (_channel(table, channels) for channels in CHANNELS_NM.values())
     lat, lon = table.numbers("lat", (-90, 90), required=True), table.numbers("lon", (-180, 360), required=True)
     times = _times(table)
+    averaging = _averaging(table, titles, about, times)
+    if averaging == "monthly":
+        times = times.astype("datetime64[M]").astype(times.dtype)
+    elif averaging == "daily":
+        times = times.astype("datetime64[D]") + NOON
+    elif "time" not in places and (times == times.astype("datetime64[D]")).all():
+        raise GranuleError("it has no Time(hh:mm:ss) column, which tells one retrieval of a day from another")
     rows = {"time": times, "lat": lat, "lon": wrap_longitude(lon), "level": _levels(table, about)}
     rows |= {"ssa": blue + (red - blue) * (550 - blue_nm) / (red_nm - blue_nm), "ssa_440": blue, "ssa_675": red}
     named = _site_of_file(file_name, heading)
     sites = table.columns.get("site", [""] * lat.size)
     return pd.DataFrame(rows).assign(
         site=[site or named or f"{y:.3f} {x:.3f}" for site, y, x in zip(sites, lat, lon, strict=True)],
-        averaging=_averaging(table, titles, about, times),
+        averaging=averaging,
     )
 
 
@@ -200,7 +208,7 @@ def _site_of_file(file_name: str, heading: list[str]) -> str:
 def _averaging(table: Table, titles: list[str], about: str, times: NDArray) -> str:
     if "date" not in table.columns or "monthly average" in about:
         return "monthly"
-    at_noon = (times - times.astype("datetime64[D]") == np.timedelta64(12, "h")).all()
+    at_noon = (times - times.astype("datetime64[D]") == NOON).all()
     counted = any(title.lower().startswith("n[") for title in titles)
     return "daily" if "daily average" in about or counted or (at_noon and "all points" not in about) else "all points"
 
@@ -210,7 +218,7 @@ def _dataset(rows: pd.DataFrame) -> xr.Dataset:
         name: ("row", rows[name].to_numpy(float), {"long_name": quantity.long_name, "units": quantity.units})
         for name, quantity in QUANTITIES.items()
     }
-    types = {"time": "datetime64[ns]", "lat": float, "lon": float, "site": str, "level": float, "averaging": str}
+    types = {"time": "datetime64[ns]", "lat": "f8", "lon": "f8", "site": "str", "level": "f8", "averaging": "str"}
     return xr.Dataset(variables, {name: ("row", np.array(rows[name], dtype)) for name, dtype in types.items()})
 
 
@@ -227,10 +235,12 @@ def choose(files: Iterable[xr.Dataset]) -> list[xr.Dataset]:
     rows = rows.assign(
         key=rows["site"].str.casefold(),
         rank=rows["averaging"].map(AVERAGINGS.index),
-        # To the minute, since a spreadsheet drops the seconds; a sky scan takes longer than that.
+        file=np.repeat(np.arange(len(columns)), [file["time"].size for file in columns]),
         **{name: times.astype(f"datetime64[{unit}]") for name, unit in (("minute", "m"), ("day", "D"), ("month", "M"))},
     )
-    rows = rows.drop_duplicates(["key", "minute", "level", "rank"]).dropna(subset="ssa")
+    # Files are matched to the minute, since a spreadsheet drops the seconds.
+    rows = rows[rows["file"] == rows.groupby(["key", "minute", "level", "rank"])["file"].transform("min")]
+    rows = rows.drop_duplicates(["key", "time", "level", "rank", "ssa"]).dropna(subset="ssa")
     rows = rows[rows["level"] == rows.groupby(["key", "month"])["level"].transform("max")]
     finest = {period: rows.groupby(["key", period])["rank"].transform("min") for period in ("day", "month")}
     rows = rows[rows["rank"] == finest["day"].where(rows["averaging"] != "monthly", finest["month"])]

@@ -37,7 +37,7 @@ def _header(lines: list[str]) -> int | None:
     """Where the column names are. A few of them are enough, so that a missing one can be named."""
     for n, line in enumerate(lines[:100]):
         found = {key for key, places in _matches(column_names(line[:5000])).items() if places}
-        if len(found) >= 3 and found & {"ssa", "campaign"}:
+        if ("ssa" in found and len(found) >= 3) or {"campaign", "start", "end"} <= found:
             return n
     return None
 

@@ -7,7 +7,7 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from aerolith.errors import GranuleError
 
@@ -26,7 +26,7 @@ class _Readings(NamedTuple):
 
 
 def parse_times(
-    cells: Sequence[str], lines: Sequence[int], *, day_of_year: Sequence[float] | None = None, as_written: bool = False
+    cells: Sequence[str], lines: Sequence[int], *, day_of_year: ArrayLike | None = None, as_written: bool = False
 ) -> NDArray:
     """A column of dates, each with or without a time of day, as UTC datetime64[s]. `lines` are for messages.
 

@@ -12,6 +12,7 @@ from aerolith.errors import GranuleError
 from aerolith.readers import text
 
 _MISSING = re.compile(r"#?n/?a|nan|null|none|-+|[–—]|-9{3,}([.,][09]*)?", re.IGNORECASE)
+_REMARK = re.compile(r"#(?!\d|N/A|[A-Z/0]+[!?])")  # Not a flight's number, nor a spreadsheet's error.
 
 
 def column_names(line: str) -> list[str]:
@@ -89,7 +90,7 @@ def _rows(lines: Iterable[str], first: int, sep: str) -> Iterator[tuple[int, lis
         for row in reader:
             if first + reader.line_num - start > 1 and any(cell.count(sep) >= len(row) for cell in row):
                 raise csv.Error("a quotation mark is not closed")
-            if any(cell.strip() for cell in row) and not re.match(r"#(?!\d)", row[0]):  # "#3" may name a flight.
+            if any(cell.strip() for cell in row) and not _REMARK.match(row[0]):
                 yield start, row
             start = first + reader.line_num
     except csv.Error as error:

@@ -28,7 +28,10 @@ def decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+        mended = data.decode("utf-8", "replace")  # One stray byte, or a cut, does not make UTF-8 something else.
+        faults = mended.count("\ufffd")
+        beyond_ascii = len(mended) - len(mended.encode("ascii", "ignore"))
+        return mended if beyond_ascii > 2 * faults else data.decode("cp1252", "replace")
 
 
 def split_lines(text: str) -> list[str]:

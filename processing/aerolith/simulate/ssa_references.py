@@ -104,7 +104,7 @@ def write_omi(path: Path, day: date, ssa: NDArray) -> None:
         for nm, values in ((388, 1 - 1.5 * (1 - ssa)), (500, ssa)):
             field = file.create_dataset(
                 f"HDFEOS/GRIDS/Aerosol NearUV Grid/Data Fields/FinalAerosolSingleScattAlb{nm}",
-                data=np.nan_to_num(values, nan=OMI_FILL).astype(np.float32),
+                data=np.nan_to_num(values, nan=float(OMI_FILL)).astype(np.float32),
                 compression="gzip",
                 track_times=False,
             )

@@ -111,7 +111,7 @@ def omi_maps(samples: Samples, monthly: View, seasonal: View) -> Maps:
 def polder_maps(samples: Samples, monthly: View, seasonal: View, settings: ValidationSettings) -> Maps:
     dated, climatologies = _Seasons(), dict[str, list[xr.Dataset]]()
     for season, month, group in _months(samples):
-        files = []
+        files: list[xr.Dataset] = []
         for file in group:
             label = file.attrs.get("climatology")
             (climatologies.setdefault(label, []) if label else files).append(file)

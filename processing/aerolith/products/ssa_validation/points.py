@@ -16,10 +16,10 @@ from aerolith.ssa.comparison_settings import ValidationSettings
 from aerolith.storage.store import View
 
 COLUMNS = {
-    **dict.fromkeys(("site", "group"), object),
+    **dict.fromkeys(("site", "group"), "object"),
     **dict.fromkeys(("start", "end"), "datetime64[s]"),
-    **dict.fromkeys(("lat", "lon", "observed", *METHODS), float),
-    "rows": int,
+    **dict.fromkeys(("lat", "lon", "observed", *METHODS), "float64"),
+    "rows": "int64",
 }
 
 
