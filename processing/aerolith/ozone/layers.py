@@ -1,0 +1,49 @@
+"""Profiles as mean mixing ratios in top-down layers. Every change of layers conserves the column."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.interpolate import PchipInterpolator
+
+from aerolith.validation.columns import DU_PER_PPMV_HPA, Ascent, OzoneAscent
+
+
+def cut_at_ground(edges_hpa: NDArray, layers: int, surface_hpa: float) -> NDArray:
+    """The edges of a scene's layers, the last of which ends at the ground."""
+    return np.append(edges_hpa[:layers], surface_hpa)
+
+
+def _flown(ascent: Ascent, edges_hpa: NDArray) -> tuple[NDArray, NDArray]:
+    """Each layer's lower and upper pressure. That in which the flight starts is cut short, if half of it is left."""
+    upper, lower = edges_hpa[:-1], np.minimum(edges_hpa[1:], ascent.bottom_hpa)
+    return np.where(lower - upper >= np.diff(edges_hpa) / 2, lower, np.nan), upper
+
+
+def sonde_ppbv(ozone: OzoneAscent, edges_hpa: NDArray) -> NDArray:
+    """A sonde's mean mixing ratio in each layer; NaN from the layer of burst up, and in gaps."""
+    lower, upper = _flown(ozone, edges_hpa)
+    ppbv = 1000 * ozone.column(lower, upper) / (DU_PER_PPMV_HPA * (lower - upper))
+    return np.where(ppbv > 0, ppbv, np.nan)
+
+
+def sonde_mean(ascent: Ascent, edges_hpa: NDArray) -> NDArray:
+    return ascent.mean(*_flown(ascent, edges_hpa))
+
+
+def column(ppbv: NDArray, edges_hpa: NDArray, lower_hpa: ArrayLike, upper_hpa: ArrayLike) -> NDArray:
+    """Ozone [DU] between levels, cut at the ground; NaN if a layer between them is missing."""
+    lower, upper = (np.asarray(level, dtype=float)[..., None] for level in (lower_hpa, upper_hpa))
+    air = np.maximum(np.minimum(edges_hpa[1:], lower) - np.maximum(edges_hpa[:-1], upper), 0)
+    du = DU_PER_PPMV_HPA / 1000 * np.sum(np.where(air > 0, ppbv, 0) * air, axis=-1)
+    return np.where(air.sum(axis=-1) > 0, du, np.nan)
+
+
+def regrid(ppbv: NDArray, edges_hpa: NDArray, new_edges_hpa: NDArray) -> NDArray:
+    """Mixing ratios on other layers. The running column is interpolated smoothly, so coarse layers leave no steps."""
+    result = np.full(new_edges_hpa.size - 1, np.nan)
+    runs = np.flatnonzero(np.diff(np.isfinite(ppbv), prepend=False, append=False)).reshape(-1, 2)
+    for start, stop in runs:
+        edges = edges_hpa[start : stop + 1]
+        running = np.append(0, np.cumsum(ppbv[start:stop] * np.diff(edges)))
+        means = np.diff(PchipInterpolator(edges, running, extrapolate=False)(new_edges_hpa)) / np.diff(new_edges_hpa)
+        result = np.where(np.isfinite(means), means, result)
+    return result

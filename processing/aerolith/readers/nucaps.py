@@ -1,0 +1,97 @@
+"""NUCAPS environmental data records, from CrIS on Suomi NPP and the JPSS satellites. Kernels came with version 3.1."""
+
+import re
+from datetime import datetime, timedelta
+
+import numpy as np
+import xarray as xr
+
+from aerolith.errors import GranuleError
+from aerolith.gridding.periods import Days
+from aerolith.readers import sounders
+from aerolith.readers.conventions import decode_times
+from aerolith.readers.file import File
+from aerolith.readers.reader import Names, Reader
+
+FIELDS = {
+    "lat": ("Latitude",),
+    "lon": ("Longitude",),
+    "time": ("Time",),
+    "surface_pressure": ("Surface_Pressure",),
+    "pressure": ("Pressure",),
+    "quality": ("Quality_Flag",),
+    "ozone": ("O3",),  # Its declared valid range, 0 to 1e8, would hide every value.
+    "first_guess": ("FG_O3",),
+    "temperature": ("Temperature",),
+    "spare": ("Rspare_Field",),
+    "kernel": ("O3_AK",),
+    "hinges": ("O3_Function_Index",),
+    "functions": ("O3_Function_Last_Index",),
+    "verticality": (),
+}
+# Rawat et al. (2023), Table S2. Ozone needs the infrared retrieval, so only the first is of use.
+OUTCOMES = {"accepted": (0,), "cloudy": (1, 16, 17), "precipitating": (9, 25)}
+DOF_IN_SPARE = 70
+
+_GRANULE = re.compile(r"NUCAPS-EDR_v(\d+)r(\d+)_(\w+?)_s(\d{14})\d_e(\d{14})\d(?:_c(\d{15}))?")
+
+
+def recognise(file: File) -> bool:
+    return file.is_container and (
+        "CrIS_FORs" in file.container
+        or all(name in file.container for name in ("Quality_Flag", "Surface_Pressure", "Pressure"))
+        or str(file.container.attrs().get("title")).startswith("NUCAPS")
+    )
+
+
+def read(file: File, names: Names) -> xr.Dataset:
+    fields, warnings = sounders.Fields(file.container, FIELDS, names), list[str]()
+    ozone, quality, levels = fields.need("ozone"), fields.need("quality"), fields.stored("pressure")
+    if levels is None:
+        raise fields.missing("pressure")
+    levels = np.fmax.reduce(np.atleast_2d(levels), axis=0)  # Each retrieval repeats them, unless it is all fill.
+    if np.isnan(levels).all():
+        raise GranuleError("it holds no retrieval")
+    edges, spare = sounders.edges_of(levels), fields.get("spare")
+    found = {
+        "ozone": sounders.ppbv(ozone, edges),
+        "temperature": fields.get("temperature"),
+        "quality": quality,
+        "degrees_of_freedom": spare[:, DOF_IN_SPARE] if spare is not None and spare.shape[-1] > DOF_IN_SPARE else None,
+    }
+    has_kernel = fields.get("kernel") is not None
+    if has_kernel or fields.get("first_guess") is not None:
+        found["first_guess"] = sounders.ppbv(fields.need("first_guess"), edges)
+    if has_kernel:
+        found |= sounders.kernels(fields, levels.size, warnings) | {"degrees_of_freedom": None}
+    time = decode_times(fields.need("time"), "milliseconds since 1970-01-01")
+    samples = sounders.footprints(fields, time, edges, found, quality == 0)
+    attrs = file.container.attrs()
+    if granule := _GRANULE.search(f"{attrs.get('Metadata_Link')} {file.name}"):
+        samples.attrs |= {"stream": granule[3], "version": f"{granule[1]:0>3}.{granule[2]:0>3}.{granule[6] or ''}"}
+    return samples.assign_attrs(warnings="\n".join(warnings)) if warnings else samples
+
+
+def describe(samples: xr.Dataset) -> dict[str, dict[str, int]]:
+    counts = {outcome: int(np.isin(samples["quality"], flags).sum()) for outcome, flags in OUTCOMES.items()}
+    return {"retrievals": counts | {"otherwise_rejected": samples.sizes["footprint"] - sum(counts.values())}}
+
+
+def span(name: str) -> tuple[datetime, datetime] | None:
+    """From a granule's name, times that its footprints lie between."""
+    found, slack = _GRANULE.search(name), timedelta(seconds=10)
+    try:
+        start, end = (datetime.strptime(found[n] if found else "", "%Y%m%d%H%M%S") for n in (4, 5))
+    except ValueError:
+        return None
+    return (start - slack, end + slack) if start <= end else None
+
+
+def days(name: str) -> Days | None:
+    times = span(name)
+    return Days(times[0].date(), times[1].date()) if times else None
+
+
+READER = Reader(
+    "nucaps", "a NUCAPS retrieval", recognise, read, tuple(FIELDS), sounders.GRIDDED, days, describe=describe
+)

@@ -1,0 +1,63 @@
+"""OMI daily total ozone grids (OMTO3e and its relatives). A grid's day is each place's local calendar day."""
+
+import re
+from datetime import date
+
+import numpy as np
+import xarray as xr
+
+from aerolith.errors import GranuleError
+from aerolith.gridding.periods import Days
+from aerolith.readers.a_train import FILE_ATTRIBUTES
+from aerolith.readers.containers import Container
+from aerolith.readers.conventions import LAT_NAMES, LON_NAMES, grid_axes, grid_dataset, on_grid, parse_day, unpack
+from aerolith.readers.file import File
+from aerolith.readers.reader import Names, Quantity, Reader
+
+QUANTITIES = {"total_column": Quantity("total column ozone", "DU", (0, 2000))}
+FIELD = "ColumnAmountO3"
+
+_GRANULE = re.compile(r"OM\w*O3\w*_(\d{4})m(\d{4})(?:_v(\d{3})-(\d{4}m\d{4}t\d{6}))?")
+
+
+def recognise(file: File) -> bool:
+    return file.is_container and bool(file.container.find(FIELD))
+
+
+def read(file: File, names: Names) -> xr.Dataset:
+    data = file.container
+    field = data.need(names.get("total_column", FIELD))
+    if "SWATHS" in field:
+        raise GranuleError("it is an OMI level 2 swath, not a daily grid; use OMTO3e")
+    values = unpack(data, field)
+    values = np.where(values > 0, values, np.nan)
+    if data.find(*LAT_NAMES) and data.find(*LON_NAMES):  # A subset.
+        axes = grid_axes(data)
+        lat, lon, values = data.read(axes[0]), data.read(axes[1]), on_grid(data, field, values, axes)
+    elif values.ndim == 2 and values.shape[1] == 2 * values.shape[0]:  # Row 0 is south.
+        step = 180 / values.shape[0]
+        lat, lon, values = np.arange(-90 + step / 2, 90, step), np.arange(-180 + step / 2, 180, step), values[None]
+    else:
+        raise GranuleError(f"{FIELD} has shape {values.shape}, which is no global grid, and has no coordinates")
+    samples = grid_dataset([_day(data, file.name)], lat, lon, {"total_column": values}, QUANTITIES)
+    granule = _GRANULE.search(file.name)
+    return samples.assign_attrs(version=f"{granule[3]}.{granule[4]}" if granule and granule[3] else "")
+
+
+def _day(data: Container, name: str) -> date:
+    attrs = {key.rsplit(".")[-1]: value for key, value in (data.attrs() | data.attrs(FILE_ATTRIBUTES)).items()}
+    try:
+        return date(*(int(attrs[f"Granule{part}"]) for part in ("Year", "Month", "Day")))
+    except (KeyError, ValueError):
+        if named := days(name):
+            return named.first
+    raise GranuleError("neither its content nor its name gives its day; name it like OMI-Aura_L3-OMTO3e_2017m0105.he5")
+
+
+def days(name: str) -> Days | None:
+    granule = _GRANULE.search(name)
+    day = parse_day(granule[1] + granule[2]) if granule else None
+    return Days(day, day) if day else None
+
+
+READER = Reader("omi-ozone", "an OMI total ozone grid", recognise, read, tuple(QUANTITIES), QUANTITIES, days)

@@ -1,0 +1,83 @@
+"""Ozonesondes: WOUDC extended CSV, SHADOZ, NASA Ames 2160 and NOAA GML .l100, told apart by their content."""
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aerolith.errors import GranuleError
+from aerolith.gridding.grid import wrap_longitude
+from aerolith.readers.file import File
+from aerolith.readers.reader import Names, Quantity, Reader
+from aerolith.readers.sondes import ames, cleaning, gml, quality, shadoz, woudc
+from aerolith.readers.sondes.flight import Flight
+from aerolith.validation.columns import OzoneAscent
+
+FORMATS = (ames, woudc, gml, shadoz)  # SHADOZ comes last: the others may name it in a comment.
+PROFILE = {
+    "pressure": ("air pressure", "hPa"),
+    "ozone": ("ozone partial pressure", "mPa"),
+    "temperature": ("air temperature", "K"),
+    "elapsed": ("time since launch", "s"),
+    "wind_speed": ("wind speed", "m s-1"),
+    "wind_direction": ("direction that the wind comes from", "degree"),
+    "balloon_lat": ("latitude of the balloon", "degrees_north"),
+    "balloon_lon": ("longitude of the balloon", "degrees_east"),
+}
+TOTAL = Quantity("total ozone of flights that pass their checks, with constant mixing ratio above", "DU", (0, 2000))
+
+
+def recognise(file: File) -> bool:
+    return any(layout.recognise(file.head_text) for layout in FORMATS)
+
+
+def read(file: File, names: Names) -> xr.Dataset:
+    flight = next(layout for layout in FORMATS if layout.recognise(file.head_text)).parse(file.lines, file.name)
+    if not (abs(flight.lat) <= 90 and abs(flight.lon) <= 360):
+        raise GranuleError(f"its latitude and longitude ({flight.lat:g}, {flight.lon:g}) are missing or impossible")
+    columns = cleaning.ascent(flight)
+    ozone, burst = OzoneAscent(columns["pressure"], columns["ozone"]), columns["pressure"].min()
+    flags = quality.flags(flight, columns, ozone)
+    time = flight.day + np.timedelta64(int(np.nan_to_num(flight.seconds)), "s")
+    lon = float(wrap_longitude(flight.lon))
+    variables: dict[str, tuple] = {
+        name: (("launch", "level"), columns[name][None], {"long_name": long_name, "units": units})
+        for name, (long_name, units) in PROFILE.items()
+        if name in columns
+    }
+    for name, value, long_name, units in (
+        ("burst_pressure", burst, "lowest pressure reached", "hPa"),
+        ("column_to_burst", ozone.to_burst(), "ozone from the ground to burst", "DU"),
+        ("total_column", np.nan if flags else ozone.total(ozone.residual()), TOTAL.long_name, "DU"),
+    ):
+        variables[name] = ("launch", np.array([value]), {"long_name": long_name, "units": units})
+    place = {"time": np.array([time], "datetime64[ns]"), "lat": np.array([flight.lat]), "lon": np.array([lon])}
+    attrs = {
+        "station": flight.station or f"{flight.lat:.2f}, {lon:.2f}",
+        "layout": flight.layout,
+        "flags": " ".join(flags),
+        "observation": f"{time.astype('datetime64[m]')} {flight.lat:.1f} {lon:.1f} {_instrument(flight, burst)}",
+        "version": f"{np.nan_to_num(flight.version):08.2f}",
+    }
+    attrs |= {"warnings": "\n".join(flight.warnings)} if flight.warnings else {}
+    return xr.Dataset(variables, {name: ("launch", values) for name, values in place.items()}, attrs)
+
+
+def _instrument(flight: Flight, burst_hpa: float) -> str:
+    """Tells apart two flights that share a time and place: the serial number, which networks prefix differently."""
+    digits = re.findall(r"\d+", flight.serial)
+    return str(int(digits[-1][-9:])) if digits and digits[-1].strip("09") else f"burst {burst_hpa:.1f}"
+
+
+def describe(samples: xr.Dataset) -> dict[str, Any]:
+    column = float(samples["column_to_burst"][0])
+    return {
+        "station": samples.attrs["station"],
+        "burst_hpa": float(samples["burst_pressure"][0]),
+        "column_du": round(column, 3) if np.isfinite(column) else None,
+        "flags": samples.attrs["flags"].split(),
+    }
+
+
+READER = Reader("sonde", "an ozonesonde flight", recognise, read, gridded={"total_column": TOTAL}, describe=describe)

@@ -1,0 +1,1 @@
+"""The four text formats of ozonesondes, and what turns any of them into one checked ascent."""

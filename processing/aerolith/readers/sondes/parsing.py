@@ -1,0 +1,137 @@
+"""Numbers, tables, dates and places as they are typed into sonde files."""
+
+import io
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from aerolith.errors import GranuleError
+from aerolith.readers import text
+from aerolith.readers.conventions import parse_day
+from aerolith.readers.dates import parse_clock, parse_times
+
+Columns = dict[str, NDArray]
+
+_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?\d{1,3}([., '\xa0\u202f])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
+_FEW_ROWS = 150  # Below this, starting pandas costs more than it saves.
+
+
+def key(name: str) -> str:
+    """A name without its case, punctuation and bracketed unit."""
+    return re.sub(r"\(.*?\)|\[.*?\]|[^a-z0-9]", "", name.lower())
+
+
+def number(cell: str) -> float:
+    """NaN for anything that is no number, such as the ****** of an overflow."""
+    try:
+        return float(cell or "nan")
+    except ValueError:
+        cell = cell.strip().lstrip("'")
+        with suppress(ValueError):
+            return text.number(cell.replace(found[1], "") if (found := _GROUPED.fullmatch(cell)) else cell)
+        return np.nan
+
+
+def numbers_in(value: str) -> list[float]:
+    return [number(found) for found in _NUMBER.findall(value.replace("−", "-"))]
+
+
+def first_number(value: str) -> float:
+    return next(iter(numbers_in(value)), np.nan)
+
+
+def degrees(value: str) -> float:
+    """A latitude or longitude such as -27.17, 27.17 S or 27°10'S."""
+    parts = numbers_in(value)
+    if not 1 <= len(parts) <= 3:
+        return np.nan
+    negative = np.signbit(parts[0]) or re.search(r"(?<![a-z])(s|w|south|west)\b", value.lower())
+    return sum(abs(part) / 60**n for n, part in enumerate(parts)) * (-1 if negative else 1)
+
+
+def delimited(rows: Sequence[str], sep: str, wanted: Mapping[str, int]) -> Columns:
+    """Columns by their place. Short rows, empty cells and text give NaN."""
+    places = sorted(set(wanted.values()))
+    if len(rows) > _FEW_ROWS:
+        with suppress(ValueError):
+            source = io.BytesIO("\n".join(rows).encode())
+            options = {"names": range(places[-1] + 1), "usecols": places, "index_col": False, "comment": "*"}
+            values = pd.read_csv(source, sep=sep, header=None, dtype=float, quoting=3, **options).to_numpy()
+            return {name: values[:, places.index(place)] for name, place in wanted.items()}
+    split = [text.cells(row, sep) if '"' in row else row.split(sep) for row in rows if row.lstrip(' "')[:1] not in "*"]
+    return {
+        name: np.array([number(row[place]) if place < len(row) else np.nan for row in split], dtype=float)
+        for name, place in wanted.items()
+    }
+
+
+def fields(row: str) -> list[str]:
+    """The values of a row of fixed widths, where a wide negative number or an overflow may touch its neighbour."""
+    return re.sub(r"(?<=[\d.*])(?=-)|(?<=\d)(?=\*)", " ", row).split()
+
+
+def spaced(rows: Sequence[str], wanted: Mapping[str, int]) -> tuple[Columns, int]:
+    """Columns by their place, and the number of rows. A row that lacks a value is dropped: nothing says which."""
+    places, rows = list(wanted.values()), list(filter(str.strip, rows))
+    with suppress(ValueError):
+        if len(rows) > 1:
+            table = np.loadtxt(rows, comments=None, ndmin=2)
+            if table.shape[1] > max(places):
+                return {name: table[:, place] for name, place in wanted.items()}, len(table)
+    split = list(map(fields, rows))
+    width = np.bincount([len(row) for row in split] or [0]).argmax()
+    split = [row for row in split if len(row) == width]
+    columns = {name: [number(row[place]) for row in split] for name, place in wanted.items() if place < width}
+    return {name: np.array(values, dtype=float) for name, values in columns.items()}, len(split)
+
+
+def ends_within_row(lines: Sequence[str], sep: str | None = None) -> bool:
+    """Whether the text stops, with no line break, in a row shorter than all those just before it."""
+    widths = [len(line.split(sep)) for line in lines[-20:] if line.strip()]
+    return len(widths) > 5 and bool(re.match(r"\s*[-\d]", lines[-1])) and widths[-1] < min(widths[:-1])
+
+
+def launch_day(cell: str, line: int, file_name: str, warnings: list[str]) -> np.datetime64:
+    """The stated day. The file's name, which is wrong more often, counts only where that is ambiguous or no date."""
+    try:
+        return parse_times([cell], [line], as_written=True)[0].astype("datetime64[D]")
+    except GranuleError:
+        found = re.search(r"(?<!\d)(\d{4})[-_]?(\d\d)[-_]?(\d\d)(?!\d)", file_name)
+        named = parse_day("".join(found.groups())) if found else None
+        parts = sorted(int(part) % 100 for part in re.findall(r"\d+", cell))
+        if named and parts == sorted([named.year % 100, named.month, named.day]):
+            return np.datetime64(named)
+        if named and len(parts) != 3:
+            warnings.append(f"{file_name} states no readable date, so that in its name was used.")
+            return np.datetime64(named)
+        if (turned := re.fullmatch(r"(\d{4})\D(\d\d)\D(\d\d?)", cell)) and int(turned[2]) > 12:
+            return parse_times([f"{turned[1]}-{turned[3]}-{turned[2]}"], [line])[0].astype("datetime64[D]")
+        raise
+
+
+def clock(cell: str) -> float:
+    """Seconds after midnight of a time such as 23:48, 2348, 23.48.00 or 24:00; NaN for anything else."""
+    cell = re.sub(r"\s*(h|hrs?|z|utc?|gmt)$", "", cell.strip().lstrip("'").lower())
+    found = re.fullmatch(r"(\d\d?) ?[:;.h-] ?(\d\d?)(?: ?[:;.-] ?(\d\d?)?)?|(\d\d?)(\d\d)(\d\d)?|(\d\d?)", cell)
+    if found and not re.fullmatch(r"0\.\d+|\d+\.\d", cell):
+        hour, minute, second = ([int(part) for part in found.groups() if part] + [0, 0])[:3]
+        return 3600 * hour + 60 * minute + second if hour <= 24 and max(minute, second) <= 60 else np.nan
+    if re.fullmatch(r"0[.,]\d{3,}", cell):  # A spreadsheet's fraction of a day.
+        return round(86400 * number(cell))
+    seconds = parse_clock(cell)
+    return np.nan if seconds is None else seconds
+
+
+def labelled(lines: Sequence[str]) -> dict[str, tuple[str, int]]:
+    """The value and line number of each `name : value` line, by the name's key. The first of a name counts."""
+    found: dict[str, tuple[str, int]] = {}
+    for line_number, line in enumerate(lines, 1):
+        name, colon, value = line.partition(":")
+        if colon:
+            found.setdefault(key(name), (value.strip(), line_number))
+    return found
