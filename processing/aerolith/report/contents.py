@@ -1,10 +1,12 @@
 """How a product says what goes on the page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 
 class Item(NamedTuple):
@@ -15,3 +17,12 @@ class Item(NamedTuple):
     draw: Callable[..., Figure | pd.DataFrame]
     stores: tuple[str, ...]
     optional: tuple[str, ...] = ()
+
+    def fits(self, names: Collection[str]) -> bool:
+        return all(name in names for name in self.stores) and any(n in names for n in (*self.stores, *self.optional))
+
+
+def number(value: ArrayLike, spec: str) -> str:
+    """One value as a table prints it; a dash if it is missing."""
+    plain = np.asarray(value).item()
+    return format(plain, spec).replace("-", "−") if np.isfinite(plain) else "–"

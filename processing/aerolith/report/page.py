@@ -15,7 +15,7 @@ import xarray as xr
 
 from aerolith import __version__
 from aerolith.errors import AerolithError, SettingsError, StorageError
-from aerolith.report import grid
+from aerolith.report import grid, ozone, polar, ssa, stratosphere
 from aerolith.report.contents import Item
 from aerolith.report.style import NothingToShow
 from aerolith.storage.health import status, store_folders
@@ -37,11 +37,14 @@ def write_report(out: Objects) -> str:
     if not health:
         raise AerolithError(f"{out.url} holds no aerolith store; give the URL that a run had as --out")
     products = {
+        "Single-scattering albedo": ssa.ITEMS,
+        "Stratospheric aerosol": stratosphere.ITEMS,
+        "Polar aerosol and sea ice": polar.ITEMS,
+        "Ozone": ozone.ITEMS,
         "Monthly grids": list(grid.items(stores)),
     }
     sections = {
-        title: [_rendered(item, stores) for item in items if all(name in stores for name in item.stores)]
-        for title, items in products.items()
+        title: [_rendered(item, stores) for item in items if item.fits(stores)] for title, items in products.items()
     }
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters |= {

@@ -10,17 +10,19 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, LogNorm, Normalize
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 from numpy.typing import ArrayLike, NDArray
 
 from aerolith.errors import AerolithError
 
 P = ParamSpec("P")
 WIDTH_INCHES = 7.5
-MISSING = "#d9d9d9"  # No colour scale in use passes through this grey.
+MISSING = "#cfcfcf"  # No colour scale in use passes through this grey.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 COLOURS = (
     BLUE,
@@ -113,11 +115,11 @@ def colours(name: str = "viridis") -> Colormap:
     return mpl.colormaps[name].with_extremes(bad=MISSING)
 
 
-def scale(*arrays: ArrayLike, log: bool = False, low: float | None = None) -> Normalize:
-    """A colour scale over all but the most extreme values."""
+def scale(*arrays: ArrayLike, log: bool = False, low: float | None = None, top: float = 99) -> Normalize:
+    """A colour scale from the first percentile, or `low`, to the percentile `top`."""
     values = np.concatenate([np.asarray(array, dtype=float).ravel() for array in arrays])
     values = values[np.isfinite(values) & ((values > 0) | (not log))]
-    first, last = np.percentile(values, [1, 99]) if values.size else (1.0, 1.0)
+    first, last = np.percentile(values, [1, top]) if values.size else (1.0, 1.0)
     if log:
         return LogNorm(max(min(first, last / 10), last / 1e4), last)
     first = first if low is None else low
@@ -141,7 +143,26 @@ def colour_bar(axes: Any, shown: ScalarMappable, text: str, **options: Any) -> A
     below = any(np.ma.any(array < shown.norm.vmin) is np.True_ for array in arrays)
     above = any(np.ma.any(array > shown.norm.vmax) is np.True_ for array in arrays)
     options = {"extend": ("neither", "min", "max", "both")[below + 2 * above], "pad": 0.02, "aspect": 25} | options
-    return axes[0].figure.colorbar(shown, ax=axes, label=text, **options)
+    bar = axes[0].figure.colorbar(shown, ax=axes, label=text, **options)
+    if isinstance(shown.norm, LogNorm):
+        log_ticks(bar.ax.yaxis, bar.vmax / bar.vmin)
+    return bar
+
+
+def log_ticks(axis: Axis, ratio: float) -> None:
+    """Ticks for a logarithmic axis whose ends differ by this ratio."""
+
+    def text(value: float, _: object) -> str:
+        digit, power = f"{value:.0e}".split("e")
+        return (
+            f"{value:g}"
+            if value >= 1e-3
+            else f"{digit}×10{str(int(power)).translate(_SUPERSCRIPTS)}".removeprefix("1×")
+        )
+
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 400 else (1,)))
+    axis.set_major_formatter(text)
+    axis.set_minor_locator(NullLocator())
 
 
 def edges(centres: ArrayLike, lone_width: float = 1.0) -> NDArray:

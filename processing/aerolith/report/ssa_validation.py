@@ -1,0 +1,103 @@
+"""The retrieved single-scattering albedo against its references: scatter plots and tables."""
+
+from functools import partial
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from aerolith.report import style
+from aerolith.report.contents import Item, number
+
+METHODS = {"ssa": "refined", "ssa_paper": "as published"}
+NAMES = {"aeronet": "AERONET", "aircraft": "Aircraft", "omi": "OMI", "polder": "POLDER"}
+TOLERANCE = 0.03
+MOST_GROUPS = 12
+
+
+@style.figure
+def scatter(validation: xr.Dataset, reference: str = "aeronet") -> Figure:
+    """Both methods against `aeronet` or `aircraft`, with lines at ±0.03 (the paper's Figs. 6 and 7)."""
+    style.need(validation, "pair_reference", "pair_group", "pair_observed", "pair_retrieved", "count", "bias", "rmse")
+    pairs = validation[["pair_observed", "pair_retrieved"]].compute()
+    pairs = pairs.isel(pair=pairs["pair_reference"].values == reference)
+    style.need_values(f"SSA paired with {NAMES[reference]}", pairs["pair_retrieved"])
+    observed, groups = pairs["pair_observed"].values, pairs["pair_group"].values.astype(str)
+    if np.unique(groups).size > MOST_GROUPS:
+        groups = np.full(groups.size, "all")
+    ends = np.array([min(observed.min(), float(pairs["pair_retrieved"].min()), 0.87) - 0.02, 1.005])
+    figure, axes = style.panels(1, 2, 4.1, sharey=True)
+    for ax, method in zip(axes.flat, METHODS, strict=True):
+        retrieved = pairs["pair_retrieved"].sel({"method": method}).values
+        for group, marker in zip(np.unique(groups), cycle("os^Dv")):
+            chosen, name = groups == group, style.plain(group or "other", 24)
+            ax.plot(observed[chosen], retrieved[chosen], marker, markersize=4, alpha=0.8, mew=0, label=name)
+        ax.plot(ends, ends, color="black", linewidth=0.8, label="1:1")
+        ax.plot(ends, ends + TOLERANCE, ":", color="black", linewidth=0.8, label=f"±{TOLERANCE}")
+        ax.plot(ends, ends - TOLERANCE, ":", color="black", linewidth=0.8)
+        row = validation.sel({"reference": reference, "method": method})
+        text = f"N = {int(row['count'])}\nbias = {number(row['bias'], '+.3f')}\nRMSE = {number(row['rmse'], '.3f')}"
+        ax.text(0.04, 0.96, text, transform=ax.transAxes, va="top")
+        ax.set(xlim=ends, ylim=ends, aspect="equal", xlabel=f"{NAMES[reference]} SSA")
+    axes[0, 0].set_ylabel("Retrieved SSA at 550 nm")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    style.letter(axes, [name.capitalize() for name in METHODS.values()])
+    return figure
+
+
+def agreement_table(validation: xr.Dataset) -> pd.DataFrame:
+    """Each reference's statistics for both methods, as text."""
+    formats = {"count": "d", "bias": "+.3f", "rmse": ".3f", "r": ".2f", "slope": ".2f", "within_003": ".0%"}
+    style.need(validation, *formats)
+    found = validation[list(formats)].compute()
+    rows = [
+        [
+            name,
+            described,
+            *(number(found[key].sel({"reference": ref, "method": method}), spec) for key, spec in formats.items()),
+        ]
+        for ref, name in NAMES.items()
+        for method, described in METHODS.items()
+    ]
+    return pd.DataFrame(rows, columns=["Reference", "Method", "Pairs", "Bias", "RMSE", "r", "Slope", "Within ±0.03"])
+
+
+def statements(validation: xr.Dataset) -> pd.DataFrame:
+    """What was compared with each reference, or why nothing was."""
+    style.need(validation, "statement")
+    names = [NAMES[str(name)] for name in validation["reference"].values]
+    return pd.DataFrame({"Reference": names, "What was compared": validation["statement"].values})
+
+
+def regional_table(validation: xr.Dataset) -> pd.DataFrame:
+    """Seasonal means by region, with the number of cells behind each, as text."""
+    style.need(validation, "regional_mean", "regional_cells")
+    means, cells = (
+        validation[name].transpose("region", "season", "dataset").values for name in ("regional_mean", "regional_cells")
+    )
+    style.need_values("any region", means)
+    rows = [
+        [region, season, *(f"{m:.3f} ({n})" if n else "–" for m, n in zip(means[i, j], cells[i, j], strict=True))]
+        for i, region in enumerate(validation["region"].values)
+        for j, season in enumerate(validation["season"].values)
+        if cells[i, j].any()
+    ]
+    names = {method: text.capitalize() for method, text in METHODS.items()} | NAMES
+    return pd.DataFrame(rows, columns=["Region", "Season", *(names[str(d)] for d in validation["dataset"].values)])
+
+
+_STORE = ("ssa_validation",)
+ITEMS = [
+    Item("Against AERONET", "Monthly means at each site, by the site's aerosol type.", scatter, _STORE),
+    Item("Against aircraft", "Campaign means, by campaign.", partial(scatter, reference="aircraft"), _STORE),
+    Item("Agreement", "Bias is retrieved less reference.", agreement_table, _STORE),
+    Item("What was compared", "", statements, _STORE),
+    Item(
+        "Regional means",
+        "Means by area, with the number of cells in brackets. Each column covers its own cells and years.",
+        regional_table,
+        _STORE,
+    ),
+]
