@@ -74,6 +74,9 @@ def read(file: File, names: Names) -> xr.Dataset:
         flag = fields.arranged("flag", [*axes[:2], ("", 1)] if one_for_all else axes)
         cubes["flag"] = np.broadcast_to(flag, cubes["extinction"].shape)
     channels = _channels(wavelength.ravel())
+    fields.warnings += [
+        f"Some SAGE III/ISS files have no channel near {nm} nm." for nm in WAVELENGTHS_NM if nm not in channels
+    ]
     found = {f"{name}_{nm}": cube[..., i].copy() for name, cube in cubes.items() for nm, i in channels.items()}
     found |= tropopause_of(fields, [events]) | {"event_id": _event_ids(fields, file.name, time.size)}
     lon = fields.arranged("longitude", [events]) if "longitude" in fields else np.full(time.size, np.nan)

@@ -27,6 +27,8 @@ def extinction_at(*wavelengths_nm: int) -> dict[str, Quantity]:
 
 def unit_factor(given: str, wanted: str) -> float | None:
     """What turns one length, or inverse length, into another; None if they are not of one kind."""
+    if given == wanted:
+        return 1.0
     found, target = _parsed(given), _parsed(wanted)
     if not found or not target or found[1:] != target[1:]:
         return None

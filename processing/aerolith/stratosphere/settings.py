@@ -27,7 +27,7 @@ class StratosphereSettings(Section):
     """The values of SAGE III/ISS's `derived_aerosol_flag` that mean aerosol; any other counts as cloud."""
     calipso_backscatter: Literal["read", "recomputed"] = "read"
     """Read particulate backscatter, or recompute it as molecular backscatter × (scattering ratio − 1)."""
-    tropopause_percentile: float = Field(75, ge=0, le=100)
+    tropopause_percentile: float = Field(60, ge=0, le=100)
     """Optical depth takes the levels that are above the tropopause in at least this percentage of a band's profiles."""
     min_count: int = Field(5, ge=1)
     """Values that a monthly cell needs to enter a factor or the merged record."""

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+import numpy as np
+
 from aerolith.errors import SettingsError
 from aerolith.pipeline.inputs import Input, Published
 from aerolith.pipeline.run import Run
@@ -57,7 +59,9 @@ def make(run: Run, sources: Mapping[str, Sequence[str]], settings: StratosphereS
     months = {name: {m: store.select([m]) for m in store.periods if usable[name]} for name, store in stores.items()}
     shared = dict.fromkeys([*months["osiris"], *months["calipso"]], factors.shared()) if factors is not None else {}
     if any(months.values()):
-        run.publish(layouts.record(settings), partial(derived.record, settings), factors=shared, **months)
+        record = run.publish(layouts.record(settings), partial(derived.record, settings), factors=shared, **months)
+        if not run.options.dry_run:
+            _explain_blanks(run, record, settings)
 
 
 def _select(stores: Stores, osiris: set[str], sage: set[str], calipso: set[str]) -> dict[str, Input]:
@@ -88,3 +92,20 @@ def _explain(
         run.note("No validation was made: leaving a year out needs SAGE and OSIRIS together in two years.")
     if not has_sage:
         run.note("No merged record was made: it needs SAGE II or SAGE III/ISS, to which the others are conformed.")
+
+
+def _explain_blanks(run: Run, record: Published, settings: StratosphereSettings) -> None:
+    """Say which of the months that this run wrote have nothing in them."""
+    done = run.summary.stores[record.store.name]
+    months = np.array(sorted([*done.added, *done.replaced]))
+    found = record.store.view(months.tolist()).values(["optical_depth_coverage", "optical_depth"])
+    covered = (found["optical_depth_coverage"] > 0).any(axis=(1, 2))
+    no_depth = np.isnan(found["optical_depth"]).all(axis=(1, 2))
+    few = f"no cell has {settings.min_count} values (stratosphere.min_count) and, where it needs one, a factor"
+    for blank, what, cause in (
+        (months[~covered], "stratospheric extinction", few),
+        (months[covered & no_depth], "optical depth", "no column is full enough (stratosphere.min_column_coverage)"),
+    ):
+        if blank.size:
+            when = ", ".join(blank) if blank.size <= 4 else f"{blank.size} months from {blank[0]} to {blank[-1]}"
+            run.note(f"The merged record has no {what} in {when}: {cause}.")
