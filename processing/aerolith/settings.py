@@ -75,7 +75,7 @@ class RunOptions(Section):
     """Read the granules again, and rebuild stores that were made with other settings."""
     dry_run: bool = False
     """List what would be done, and do nothing."""
-    band_degrees: float = Field(60, gt=0, le=180)
+    band_degrees: float = Field(90, gt=0, le=180)
     """Width of the latitude band in one task and one chunk. A store keeps the width it was made with."""
     batch_granules: int = Field(2000, ge=1)
     """A backfill publishes after about this many granules of one product."""

@@ -29,7 +29,7 @@ def test_real_modis_from_s3_to_zarr_equals_numpy(samples, s3fs, bucket, prefect_
     assert store.granules_found.values.tolist() == [2, 4]
     assert store.granules_used.values.tolist() == [1, 4]
     assert "Dark Target" in store.attrs["warnings"]
-    assert store.aod_mean.encoding["chunks"] == (1, 60, 360)
+    assert store.aod_mean.encoding["chunks"] == (1, 90, 360)
     for month, pattern in (("2006-01-01", "scrubbed*20060101.nc"), ("2009-01-01", "scrubbed*2009*.nc")):
         maps, got = giovanni_maps(folder, pattern), store.sel(time=month)
         with warnings.catch_warnings(action="ignore"):

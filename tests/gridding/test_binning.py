@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from aerolith.gridding.binning import medians, moments
+from aerolith.gridding.binning import cells_of, medians, moments
 from aerolith.gridding.grid import Grid
 
 values = st.floats(-1e3, 1e3) | st.sampled_from([0.0, 1.0, np.nan])
@@ -42,3 +42,11 @@ def test_cells_include_their_south_and_west_edges_and_the_last_row_the_pole():
 def test_an_impossible_grid_is_refused(settings):
     with pytest.raises(ValidationError):
         Grid(**settings)
+
+
+@given(st.floats(-95, 95) | st.integers(-90, 90), st.floats(-360, 360) | st.integers(-360, 360), st.booleans())
+def test_the_compiled_cell_is_the_grids_row_and_column(lat, lon, whole_globe):
+    grid = Grid() if whole_globe else Grid(lat_step=0.1, lon_step=2.5, south=-10, north=80, west=-20, east=180)
+    row, column = grid.rows(lat), grid.columns(lon)
+    assert cells_of(grid, lat, lon) == (row * grid.shape[1] + column if min(row, column) >= 0 else -1)
+    assert not whole_globe or (cells_of(grid, lat, lon) >= 0) == (-90 - 1e-9 <= lat <= 90)

@@ -13,14 +13,15 @@ import xarray as xr
 import aerolith
 from aerolith.errors import AerolithError, GranuleError
 from aerolith.gridding.grid import Grid
-from aerolith.pipeline.isolation import Starved, isolated
+from aerolith.pipeline.isolation import isolated
+from aerolith.pipeline.sandbox import Starved
 from aerolith.products import grid
 from aerolith.readers import text
 from aerolith.storage.health import open_stores, status
 from aerolith.storage.objects import open_objects
 from support import toy
 from support.runs import run
-from support.saboteurs import spin
+from support.saboteurs import crash_if_poisoned, poison, spin
 
 
 def damaged_copies(samples, folder):
@@ -106,6 +107,11 @@ def test_a_decoder_that_hangs_or_aborts_is_stopped_and_the_next_runs():
     with pytest.raises(GranuleError, match=r"crashed \(SIGABRT\)"):
         isolated(os.abort, 60)
     assert isolated(partial(sum, [1, 2]), 60) == 3
+
+
+def test_a_sound_file_is_not_blamed_for_the_harm_that_an_earlier_one_did():
+    isolated(poison, 60)
+    assert isolated(crash_if_poisoned, 60) == "sound"
 
 
 def test_a_file_over_the_size_limit_is_refused_unread(tmp_path):

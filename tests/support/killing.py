@@ -8,7 +8,8 @@ import threading
 from functools import partial
 
 from aerolith.gridding.binning import medians, moments
-from aerolith.pipeline.isolation import Starved, isolated
+from aerolith.pipeline.isolation import isolated
+from aerolith.pipeline.sandbox import Starved, forked
 from support import s3
 from support.runs import run
 
@@ -18,9 +19,14 @@ def run_until_write(step, make, out, *args, proxy, pid_file, options=None):
     if proxy:
         proxy.fault = partial(_kill_at_request, step, itertools.count(), threading.Lock(), pid_file)
         options = {**(options or {}), **proxy.options(key=s3.KEY, secret=s3.SECRET)}
+    victim = partial(_victim, None if proxy else step, pid_file, make, out, args, options)
+    return isolated(partial(_is_killed, victim), 120, _warm_up)
+
+
+def _is_killed(victim):
     try:
-        isolated(partial(_victim, None if proxy else step, pid_file, make, out, args, options), 120, _warm_up)
-    except Starved:  # How `isolated` reports SIGKILL.
+        forked(victim, 120)
+    except Starved:  # How a sandbox reports SIGKILL.
         return True
     return False
 

@@ -23,3 +23,11 @@ def crash_on_the_second(samples):
 def spin():
     while True:
         pass
+
+
+def poison():
+    os.environ["POISONED"] = "1"
+
+
+def crash_if_poisoned():
+    return os.abort() if "POISONED" in os.environ else "sound"

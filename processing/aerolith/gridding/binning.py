@@ -6,6 +6,30 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
+from aerolith.gridding.grid import EDGE_SLACK, Grid
+
+
+def cells_of(grid: Grid, lat: ArrayLike, lon: ArrayLike) -> NDArray:
+    """Each point's cell, counted along the rows from the south-west corner; -1 outside the grid."""
+    lat, lon = np.asarray(lat, dtype=float), np.asarray(lon, dtype=float)
+    if lat.shape != lon.shape:
+        raise ValueError("each latitude needs one longitude")
+    corner, steps = (grid.south, grid.west), (grid.lat_step, grid.lon_step)
+    return _cells(lat.ravel(), lon.ravel(), corner, steps, grid.shape, grid.north == 90).reshape(lat.shape)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _cells(lat: NDArray, lon: NDArray, corner: tuple, steps: tuple, shape: tuple, has_pole: bool) -> NDArray:
+    cells = np.empty(lat.size, np.int32)
+    for i in range(lat.size):
+        row = np.floor((lat[i] - corner[0]) / steps[0] + EDGE_SLACK)
+        row = shape[0] - 1.0 if has_pole & (row == shape[0]) & (lat[i] <= 90) else row
+        east = lon[i] - 360 * np.floor((lon[i] + 180 + EDGE_SLACK * steps[1]) / 360)
+        column = np.floor((east - corner[1]) / steps[1] + EDGE_SLACK)
+        inside = (row >= 0) & (row < shape[0]) & (column >= 0) & (column < shape[1])
+        cells[i] = row * shape[1] + column if inside else -1.0
+    return cells
+
 
 class Moments(NamedTuple):
     count: NDArray  # type: ignore[assignment]

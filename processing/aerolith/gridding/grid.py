@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from aerolith.settings import Section
 
+EDGE_SLACK = 1e-9  # Of a cell: 0.3 / 0.1 is just under 3, yet 0.3 is an edge.
 MOST_CELLS = 30_000_000  # A global grid of 0.05 degrees has 26 million.
 
 
@@ -55,11 +56,21 @@ class Grid(Section):
         """The row of each latitude, or -1 outside the grid."""
         lat = np.asarray(lat, dtype=float)
         rows = _bins(lat, self.south, self.lat_step, self.shape[0])
-        return np.where(lat == 90, self.shape[0] - 1, rows) if self.north == 90 else rows
+        return (
+            np.where((lat <= 90) & (lat > 90 - self.lat_step / 2), self.shape[0] - 1, rows)
+            if self.north == 90
+            else rows
+        )
 
     def columns(self, lon: ArrayLike) -> NDArray:
         """The column of each longitude, given in any convention, or -1 outside the grid."""
-        return _bins(wrap_longitude(lon), self.west, self.lon_step, self.shape[1])
+        lon = np.asarray(lon, dtype=float)
+        return _bins(
+            lon - 360 * np.floor((lon + 180 + EDGE_SLACK * self.lon_step) / 360),
+            self.west,
+            self.lon_step,
+            self.shape[1],
+        )
 
 
 def wrap_longitude(lon: ArrayLike) -> NDArray:
@@ -69,5 +80,5 @@ def wrap_longitude(lon: ArrayLike) -> NDArray:
 
 
 def _bins(values: NDArray, start: float, step: float, count: int) -> NDArray:
-    index = np.floor((values - start) / step + 1e-9)  # 0.3 / 0.1 is just under 3, yet 0.3 is an edge.
+    index = np.floor((values - start) / step + EDGE_SLACK)
     return np.where((index >= 0) & (index < count), index, -1).astype(np.int32)

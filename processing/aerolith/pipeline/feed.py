@@ -14,9 +14,10 @@ import xarray as xr
 
 from aerolith.errors import GranuleError
 from aerolith.gridding.periods import MONTHS, Calendar, Days
-from aerolith.pipeline.isolation import Starved, isolated, scratch_folder
+from aerolith.pipeline.isolation import isolated, scratch_folder
 from aerolith.pipeline.ledger import Part, Record, Reject
 from aerolith.pipeline.samples import pack
+from aerolith.pipeline.sandbox import Starved
 from aerolith.readers import all_readers, read_file
 from aerolith.readers.reader import Names, Reader
 from aerolith.settings import StorageOptions

@@ -33,15 +33,16 @@ class Run:
         self._hold: Hold | None = None
         self._feeds: dict[str, Ingest] = {}
         self._horizon = date.max
+        self._lasting: list[str] = []  # Notes that a later pass does not outdate.
 
     def execute(self, product: Callable[["Run"], Any], name: str = "aerolith") -> Summary:
         """Hold the output and make the product. A long backfill takes several passes, each of which publishes."""
         with nullcontext() if self.options.dry_run else holding(self.out, name) as self._hold:
             for folder in self.out.folders() if self._hold else ():
                 if self._hold and folder.endswith(".zarr") and recover(self.out.under(folder), self._hold):
-                    self.note(f"{folder} was tidied after an interrupted run.")
+                    self._lasting.append(f"{folder} was tidied after an interrupted run.")
             while True:
-                self._horizon = date.max
+                self._horizon, self.summary.notes = date.max, list(dict.fromkeys(self._lasting))
                 product(self)
                 if self._hold:
                     update_catalog(self.out)
@@ -119,6 +120,7 @@ class Run:
             done.latest = (
                 list(store.manifest.periods)[-1] if layout.calendar and layout.calendar.dim == "time" else None
             )
+        self._lasting += todo.notes
         for text in [*todo.notes, *store.attrs.get("warnings", "").splitlines()]:
             self.note(text)
         return Published(store)

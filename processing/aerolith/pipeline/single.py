@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from aerolith.errors import GranuleError
-from aerolith.pipeline.isolation import forked, isolated, scratch_folder
+from aerolith.pipeline.isolation import isolated, scratch_folder
+from aerolith.pipeline.sandbox import forked
 from aerolith.readers import all_readers, check_names, get_reader, read_file
 from aerolith.readers.reader import Names
 from aerolith.settings import RunOptions

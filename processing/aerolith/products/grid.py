@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from aerolith.errors import GranuleError, SettingsError
-from aerolith.gridding.binning import medians, moments
+from aerolith.gridding.binning import cells_of, medians, moments
 from aerolith.gridding.grid import Grid
 from aerolith.gridding.periods import MONTHS
 from aerolith.gridding.repeats import layers, without_repeats
@@ -67,11 +67,12 @@ def statistics(
     grid: Grid, names: Sequence[str], period: str, rows: slice, samples: Samples, choose: Callable = iter
 ) -> Mapping[str, NDArray]:
     shape = (rows.stop - rows.start, grid.shape[1])
-    found: dict[str, list] = {name: [(np.empty(0, np.int32), np.empty(0, np.float32))] for name in names}
+    first, size = rows.start * shape[1], shape[0] * shape[1]
+    found: dict[str, list] = {name: [(np.empty(0, np.int32), np.empty(0))] for name in names}
     held = 0
-    for name, row, column, values in _located(grid, choose(samples)):
-        inside = (row >= rows.start) & (row < rows.stop) & (column >= 0) & np.isfinite(values)
-        found[name].append((((row - rows.start) * shape[1] + column)[inside], values[inside]))
+    for name, cells, values in _located(grid, choose(samples)):
+        inside = (cells >= first) & (cells < first + size) & np.isfinite(values)
+        found[name].append((cells[inside] - first, values[inside]))
         held += found[name][-1][1].size
         if held > MOST_HELD and shape[0] > 1:
             found.clear()
@@ -82,27 +83,26 @@ def statistics(
     result: dict[str, NDArray] = {}
     for name, pieces in found.items():
         cells, values = map(np.concatenate, zip(*pieces, strict=True))
-        each = moments(cells, values, shape[0] * shape[1])._asdict() | {
-            "median": medians(cells, values, shape[0] * shape[1])
-        }
+        each = moments(cells, values, size)._asdict() | {"median": medians(cells, values, size)}
         result |= {f"{name}_{suffix}": array.reshape(shape) for suffix, array in each.items()}
     return result
 
 
-def _located(grid: Grid, samples: Iterable[xr.Dataset]) -> Iterator[tuple[str, NDArray, NDArray, NDArray]]:
-    """Each variable of each file, with the row and column of its values. A map's cell is one sample, at its centre."""
+def _located(grid: Grid, samples: Iterable[xr.Dataset]) -> Iterator[tuple[str, NDArray, NDArray]]:
+    """Each variable of each file, with the cells of its values. A map's cell is one sample, at its centre."""
     rest = iter(samples)
-    first = next(rest, None)
-    if first is not None and "lat" in first.dims:
-        for layer in layers(chain([first], rest)):
-            yield layer.name, grid.rows(layer.lat)[:, None], grid.columns(layer.lon), layer.values
-    elif first is not None and first["lat"].ndim == 2:  # A projected map.
-        for maps in chain([first], rest):
-            row, column = grid.rows(maps["lat"].values), grid.columns(maps["lon"].values)
-            for name, variable in maps.data_vars.items():
-                yield from ((str(name), row, column, values) for values in variable.values)
-    elif first is not None:
-        for points in without_repeats(chain([first], rest)):
-            row, column = grid.rows(points["lat"].values), grid.columns(points["lon"].values)
-            for name, variable in points.data_vars.items():
-                yield str(name), row, column, variable.values
+    if (first := next(rest, None)) is None:
+        return
+    files = chain([first], rest)
+    if "lat" in first.dims:
+        known: dict[bytes, NDArray] = {}
+        for layer in layers(files):
+            axes = layer.lat.tobytes() + b"," + layer.lon.tobytes()
+            if axes not in known:
+                known = {axes: cells_of(grid, *np.meshgrid(layer.lat, layer.lon, indexing="ij"))}
+            yield layer.name, known[axes], layer.values
+        return
+    for file in without_repeats(files) if first["lat"].ndim == 1 else files:  # Points, or else projected maps.
+        cells = cells_of(grid, file["lat"].values, file["lon"].values)
+        for name, variable in file.data_vars.items():
+            yield str(name), np.broadcast_to(cells, variable.shape), variable.values

@@ -16,7 +16,16 @@ from aerolith.readers.containers import Container, Slices
 from aerolith.readers.reader import Quantity
 
 _FILLS = ("_FillValue", "missing_value", "MissingValue", "fillvalue")
-_SECONDS = {"millisecond": 1e-3, "second": 1, "sec": 1, "minute": 60, "hour": 3600, "day": 86400}
+_SECONDS = {
+    "nanosecond": 1e-9,
+    "microsecond": 1e-6,
+    "millisecond": 1e-3,
+    "second": 1,
+    "sec": 1,
+    "minute": 60,
+    "hour": 3600,
+    "day": 86400,
+}
 LAT_NAMES = ("lat", "latitude", "YDim")
 LON_NAMES = ("lon", "longitude", "XDim")
 
