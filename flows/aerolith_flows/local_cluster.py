@@ -36,7 +36,6 @@ def local_cluster(workers: int, **options: Any) -> Iterator[LocalCluster]:
         "silence_logs": logging.CRITICAL,
         "worker_class": _PromptNanny,
         "env": {AT_ONCE_VARIABLE: "1"},
-        "config": {"distributed": {"worker": {"profile": {"enabled": False}}}},
     }
     with _workers_skip_main(), LocalCluster(n_workers=workers, **defaults | options) as local:
         yield local
