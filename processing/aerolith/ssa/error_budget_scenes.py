@@ -72,7 +72,7 @@ class Scenes:
         self._albedo = np.array(surface.albedos)
         cosines, self._shares = flux_shares(LAT, DAY_OF_YEAR)
         self._zenith = np.degrees(np.arccos(cosines))
-        self._colour = gases.average(np.interp(gases.wavelength_um, *zip(*surface.colour.items(), strict=True)))
+        self._colour = gases.average(np.interp(gases.wavelength_um, [*surface.colour], [*surface.colour.values()]))
         changing = [name for name in MIXTURES[surface.model] if name != SOOT]
         self._other_indices: list[Mapping[str, Aerosol]] = [
             {**components, **{name: with_imaginary_index(components[name], 0.01 * sign) for name in changing}}
