@@ -1,14 +1,18 @@
 """The comparisons, against a stand-in retrieval whose values are chosen so that the answers can be had by hand."""
 
+import re
 import shutil
+import tomllib
 from datetime import date, datetime
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 from pydantic import ValidationError
 
+from aerolith.export import export
 from aerolith.gridding.grid import Grid
 from aerolith.gridding.periods import MONTHS, SEASON_NAMES, SEASONS, WEEKS
 from aerolith.pipeline.inputs import Input
@@ -18,7 +22,9 @@ from aerolith.simulate.ssa_references import write_aeronet, write_omi, write_pol
 from aerolith.ssa.comparison_settings import ValidationSettings
 from aerolith.storage.layout import Layout, Variable
 from aerolith.storage.manifest import Period
+from aerolith.storage.objects import open_objects
 from support.runs import run
+from support.standards import cf_errors
 
 GRID = Grid()
 RETRIEVED = {
@@ -244,3 +250,20 @@ def test_simulated_references_hold_their_truth_and_a_rerun_does_nothing(validate
 def test_contradictory_settings_are_refused(settings, cause):
     with pytest.raises(ValidationError, match=cause):
         ValidationSettings(**settings)
+
+
+@pytest.mark.parametrize("paired", [True, False])
+def test_the_store_passes_the_cf_checks_with_pairs_and_without(validate, inputs, tmp_path, paired):
+    site(inputs, "Kanpur", [((7 if paired else 1, 1, 4), 0.88)])
+    validate(aeronet=inputs)
+    export(open_objects(str(tmp_path / "out/ssa_validation.zarr")), tmp_path / "validation.nc")
+    assert cf_errors(tmp_path / "validation.nc") == []
+
+
+def test_the_examples_in_the_manual_work(validate, inputs):
+    page = (Path(__file__).parents[2] / "docs/ssa-validation.md").read_text("utf-8")
+    examples = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
+    (inputs / "flights.csv").write_text(examples["csv"])
+    store, _ = validate(tomllib.loads(examples["toml"])["ssa"]["validation"], aircraft=inputs)
+    close(store.pair_observed, [0.84])
+    assert "north_pacific" in store.region

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from aerolith.errors import GranuleError
 from aerolith.gridding.periods import Days
 from aerolith.readers.containers import Container, Hdf5
-from aerolith.readers.conventions import LAT_NAMES, grid_axes, grid_dataset, on_grid, parse_day, read_times, unpack
+from aerolith.readers.conventions import LAT_NAMES, grid_axes, grid_dataset, on_grid, parse_day, unpack
 from aerolith.readers.file import File
+from aerolith.readers.giovanni import stated_days
 from aerolith.readers.reader import Names, Quantity, Reader
 
 QUANTITIES = {
@@ -66,10 +67,7 @@ def _days(file: File) -> NDArray:
     """The data day. StartUTC would mislead, as it lies on the day before."""
     data = file.container
     attrs = data.attrs() | (data.attrs("HDFEOS/ADDITIONAL/FILE_ATTRIBUTES") if isinstance(data, Hdf5) else {})
-    first, last = (parse_day(str(attrs.get(key))[:10]) for key in ("start_time", "end_time"))
-    times = read_times(data).astype("datetime64[D]") if data.find("time") else None
-    if first and last and (last - first).days > 1 and (times is None or times.size == 1):
-        raise GranuleError(f"it is an average over {first} to {last}, not a daily grid")
+    times, first = stated_days(data)
     if times is not None:
         return times
     parts = [
