@@ -46,8 +46,17 @@ class Run:
                 product(self)
                 if self._hold:
                     update_catalog(self.out)
-                if self._horizon == date.max:
+                if self.last_pass:
                     return self.summary
+
+    @property
+    def last_pass(self) -> bool:
+        """After `ingest`: whether everything has been read, or a backfill has more to come."""
+        return self._horizon == date.max
+
+    @property
+    def more_passes(self) -> bool:
+        return not self.last_pass
 
     def note(self, text: str) -> None:
         """Say something in the summary, such as what could not be made and why."""
@@ -78,6 +87,7 @@ class Run:
                 state.read(granules, self._hold, self.fanout)
             else:
                 state.pretend(granules)
+                self.summary.undated += sum(state.named_days(wanted) is None for wanted in granules)
         kept = [state.result() for state in states]
         self._judge([state for state in states if state.feed.sources])
         for state in states if self._hold else ():
@@ -89,7 +99,7 @@ class Run:
         self.summary.feeds |= {state.feed.name: state.summary for state in states}
         if self.options.strict and (rejects := _rejects(states)):
             raise AerolithError(f"--strict: {len(rejects)} rejected, so nothing was published.\n" + "\n".join(rejects))
-        if self._horizon != date.max:
+        if not self.last_pass:
             return
         anything = any(state.feed.sources and not state.shortfall() for state in self._feeds.values())
         for state in states:

@@ -29,6 +29,7 @@ class Summary:
     """What a flow returns. `str(summary)` is the text that the command line prints."""
 
     dry_run: bool = False
+    undated: int = 0  # In a dry run, granules to read whose names give no day.
     feeds: dict[str, FeedSummary] = field(default_factory=dict)
     stores: dict[str, StoreSummary] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -48,7 +49,9 @@ class Summary:
                 for verb, keys in zip(verbs, (store.added, store.replaced), strict=True)
                 if keys
             ]
-            lines.append(f"{name}: {'; '.join(changes) or 'up to date'}")
+            lines.append(f"{name}: {'; '.join(changes) or ('no known change' if self.undated else 'up to date')}")
+        if self.undated:
+            lines.append(f"Note: {self.undated} of the names give no day, so what those would change is not listed.")
         lines += [f"Note: {note}" for note in self.notes]
         if self.stores and not self.dry_run:
             dated = [store for store in self.stores.values() if store.latest] or list(self.stores.values())

@@ -69,10 +69,11 @@ def write_whole(
     for name, variable in result.variables.items():
         values[str(name)] = variable.transpose(*layout.variable(str(name)).dims).values
     sizes = sizes_of(layout, values)
-    values |= cell_bounds(values)
+    axes = {name: array for name, array in values.items() if layout.variable(name).dims == (name,)}
+    values |= cell_bounds(axes)
     if faults := with_bounds(layout).faults(values, sizes):
         return Whole({}, {}, {}, faults)
-    rows = replace(layout, fixed=values).band_rows(band_degrees)
+    rows = replace(layout, fixed=axes).band_rows(band_degrees)
     arrays = describe(layout, list(values), sizes, {"lat": rows} if "lon" in sizes else {}, separator)
     chunks = {key: data for name, array in arrays.items() for key, data in array.encode_all(values[name]).items()}
     writer.put(chunks)
