@@ -40,7 +40,7 @@ class ClusterSettings(Section):
     options: dict[str, Any] = Field({}, repr=False)
     """Arguments of the kind's own class: LocalCluster, GatewayCluster, KubeCluster, SLURMCluster and so on."""
     wait_s: float = Field(600, gt=0)
-    """Longest wait for the first worker."""
+    """Longest wait on a cluster elsewhere that has no worker."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

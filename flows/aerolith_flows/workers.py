@@ -2,8 +2,10 @@
 
 import os
 import pydoc
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from aerolith import __version__
@@ -19,12 +21,12 @@ if TYPE_CHECKING:
     from distributed import Client
 
 T = TypeVar("T")
-RECHECK_S = 5
+RECHECK_S = 2
 _VERSION = (pydoc.locate, "aerolith.__version__")  # The standard library's, since aerolith may not be there.
 
 
 class CheckedFanout(DaskFanout):
-    """No stage ends, so nothing is published, while a worker that is unfit is in the cluster."""
+    """A stage fails, and so publishes nothing, if a worker that is unfit is in the cluster."""
 
     def __init__(self, connect: Callable[[], "Client"], wait_s: float, progress: Progress = no_progress) -> None:
         super().__init__(connect, progress)
@@ -45,20 +47,40 @@ class CheckedFanout(DaskFanout):
         if not self._fit:
             _same_version("the Dask scheduler", client.run_on_scheduler(*_VERSION))  # It unpickles tasks too.
             _await_worker(client, self.wait_s)
-        checked = self._check(client)
+        self._check(client)
+        done, faults = threading.Event(), list[AerolithError]()
+        threading.Thread(target=self._watch, args=(client, done, faults), daemon=True).start()
         try:
-            for result in super()._results(function, tasks, label):
-                if time.monotonic() > checked + RECHECK_S:
-                    checked = self._check(client)
-                yield result
-        except Exception:
-            if client.status == "running":
-                self._check(client)  # A worker that has just joined may be the true cause.
-            raise
+            yield from super()._results(function, tasks, label)
+        except AerolithError as error:
+            raise (faults[0] if faults else error) from None
+        finally:
+            done.set()
+        if faults:
+            raise faults[0]
         self._check(client)
 
-    def _check(self, client: "Client") -> float:
-        new = sorted(client.nthreads().keys() - self._fit)
+    def _watch(self, client: "Client", done: threading.Event, faults: list[AerolithError]) -> None:
+        """End a stage if an unfit worker joins, or if every worker has left for good. Dask would wait for ever."""
+        from distributed import Future
+
+        staffed = time.monotonic()
+        while not done.wait(RECHECK_S):
+            with suppress(Exception):  # A scheduler that has gone ends the stage by itself.
+                try:
+                    if self._check(client):
+                        staffed = time.monotonic()
+                    elif time.monotonic() > staffed + self.wait_s:
+                        raise _no_worker(self.wait_s)
+                except AerolithError as fault:
+                    faults.append(fault)
+                if faults:
+                    client.cancel([Future(key, client) for key in list(client.futures)])
+
+    def _check(self, client: "Client") -> bool:
+        """Raise if a worker is unfit; else say whether there is any."""
+        workers = client.nthreads().keys()
+        new = sorted(workers - self._fit)
 
         def ask(*call: Any) -> Iterable[tuple[str, Any]]:
             return client.run(*call, workers=new, on_error="ignore").items() if new else ()  # One may have left.
@@ -74,7 +96,7 @@ class CheckedFanout(DaskFanout):
                         "use S3, or a folder that is mounted at the same path on every worker"
                     )
         self._fit.update(new)
-        return time.monotonic()
+        return bool(workers)
 
 
 def _same_version(who: str, version: str | None) -> None:
@@ -89,12 +111,16 @@ def _await_worker(client: "Client", wait_s: float) -> None:
         try:
             errand.result(wait_s)
         except TimeoutError:
-            raise AerolithError(
-                f"no Dask worker joined the cluster in {wait_s:g} s; look at the workers' logs or the job queue, "
-                "or raise cluster.wait_s"
-            ) from None
+            raise _no_worker(wait_s) from None
         finally:
             errand.release()
+
+
+def _no_worker(wait_s: float) -> AerolithError:
+    return AerolithError(
+        f"the Dask cluster has had no worker for {wait_s:g} s; look at the workers' logs or the job queue, "
+        "or raise cluster.wait_s"
+    )
 
 
 def _samples(source: str) -> list[Granule]:

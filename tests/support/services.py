@@ -26,6 +26,8 @@ NO_WAY_OUT = {
 
 
 def offline(**more):
+    """The environment for a server. A Dask worker finds these helpers on its path."""
+    more = {"PYTHONPATH": Path(__file__).parents[1]} | more
     return os.environ | NO_WAY_OUT | {name: str(value) for name, value in more.items()}
 
 
