@@ -11,7 +11,7 @@ from aerolith.gridding.grid import Grid
 from aerolith.gridding.land import is_land
 from aerolith.optics.table import load_table
 from aerolith.simulate.ssa import toa_albedo
-from aerolith.ssa.boxes import Block
+from aerolith.ssa.block import Block
 from aerolith.ssa.published import published, published_box
 from aerolith.ssa.refined import refined
 from aerolith.ssa.regression import regress

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import stdtr
 
 from aerolith.ssa.boxes import Box, box_samples
 from aerolith.ssa.regression import regress
+from aerolith.ssa.student import p_value
 from support.ssa import random_block, scipy_regression
 
 BOX = Box(2, 0.025, 0.25, 10)
@@ -64,6 +66,12 @@ def test_a_perfect_line_is_not_clipped_away():
     np.testing.assert_allclose(
         [line.slope, line.intercept, line.p_value], [[[-1 / 16] * 5], [[0.25] * 5], [[0] * 5]], atol=1e-9
     )
+
+
+def test_p_values_equal_scipys_far_into_the_tail():
+    t = np.r_[np.nan, np.linspace(-4, 4, 161), np.geomspace(1e-6, 1e9, 200)]
+    t, freedom = np.meshgrid(t, np.r_[1.0:200, 500, 2025])
+    np.testing.assert_allclose(p_value(t, freedom), 2 * stdtr(freedom, -np.abs(t)), rtol=1e-9, atol=1e-300)
 
 
 def test_fields_of_unequal_shape_are_refused():

@@ -5,7 +5,7 @@ from scipy.stats import linregress
 
 from aerolith.gridding.grid import Grid
 from aerolith.gridding.land import is_land
-from aerolith.ssa.boxes import Block
+from aerolith.ssa.block import Block
 from aerolith.ssa.daily import albedos, platform_mean
 
 

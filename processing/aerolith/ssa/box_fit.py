@@ -5,10 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aerolith.ssa.boxes import AOD, DISPUTE, LOOKS, kernel
-from aerolith.ssa.regression import Line, fit, t_statistic
+from aerolith.ssa.block import Block, single
+from aerolith.ssa.boxes import ALBEDO, AOD, COPY, DELTA, WATER
+from aerolith.ssa.compiled import leaf
+from aerolith.ssa.regression import Line, fit
+from aerolith.ssa.response import Response
+from aerolith.ssa.student import t_statistic
 from aerolith.ssa.tables import TERMS, squeeze
 
+WETNESS, SLANT, PAIRED, DISPUTE, NOISE = range(COPY + 1, COPY + 6)  # The order of `more_fields`.
 ENVELOPE_PAIRS = 16  # The stated envelope has the say of this many Terra-Aqua pairs.
 MOST_REFITS = 3
 
@@ -18,7 +23,39 @@ class Noise(NamedTuple):
     error: float  # Of that share.
 
 
-@kernel
+def more_fields(block: Block, slant: NDArray) -> tuple[NDArray, ...]:
+    """What the refined method needs of a sample besides `Block.samples`, given the `slant` of each day and row.
+
+    Wetness is the cube root of water vapour, in which absorption is nearly linear. The rest are the share of the
+    sample that both platforms saw, the noise variance that their difference shows, and the sample's noise variance as
+    a share of a single value's.
+    """
+    paired = block.run_means(np.isfinite(block.aod_difference))
+    dispute = block.run_means(np.fmax(block.aod_difference**2 / 2, 0))
+    wetness, noise = np.cbrt(block.samples[WATER]), (1 - paired / 2) / np.maximum(block.members, 1)
+    return wetness, single(np.broadcast_to(slant[..., None], paired.shape)), paired, dispute, noise
+
+
+@leaf
+def move_to_centre(
+    strip: NDArray,
+    start: np.uint64,
+    stop: np.uint64,
+    rates: Response,
+    centre: tuple[float, float, float, float],
+    moves: NDArray,
+    moved: NDArray,
+) -> None:
+    """Δα as it would be at the centre's albedo, wetness and slant. `centre` holds the mean AOD, then those three."""
+    (aod, albedo, wetness, slant), (by_albedo, by_wetness, by_slant, _) = centre, rates
+    for i in range(start, stop):
+        da, dw, ds = strip[ALBEDO, i] - albedo, strip[WETNESS, i] - wetness, strip[SLANT, i] - slant
+        level = by_albedo[0] * da + by_wetness[0] * dw + by_slant[0] * ds
+        moves[i] = level + (strip[AOD, i] - aod) * (by_albedo[1] * da + by_wetness[1] * dw + by_slant[1] * ds)
+        moved[i] = strip[DELTA, i] - moves[i]
+
+
+@leaf
 def significance(
     x: NDArray, y: NDArray, moves: NDArray, member: NDArray, start: np.uint64, stop: np.uint64, line: Line
 ) -> tuple[float, float]:
@@ -39,7 +76,7 @@ def significance(
     return t_statistic(line.xx - mx * mx / mm, line.xy - mx * my / mm, line.yy - my * my / mm, line.n - 3), line.n - 3
 
 
-@kernel
+@leaf
 def without_outliers(
     x: NDArray, y: NDArray, member: NDArray, start: np.uint64, stop: np.uint64, line: Line, sigmas: float
 ) -> tuple[Line, float]:
@@ -63,28 +100,27 @@ def without_outliers(
     return line, max(variance / line.xx, spread / line.xx**2 * line.n / (line.n - 2))
 
 
-@kernel
+@leaf
 def aod_noise(
     strip: NDArray, member: NDArray, start: np.uint64, stop: np.uint64, line: Line, floor: float, share: float
 ) -> Noise:
     """How much of the spread in AOD is noise: the envelope `floor + share * AOD`, scaled to fit Terra less Aqua."""
-    expected = single = pairs = pairs_expected = pairs_seen = 0.0
+    expected = envelope = pairs = pairs_expected = pairs_seen = 0.0
     for i in range(start, stop):
         variance = member[i] * (floor + share * max(strip[AOD, i], 0.0)) ** 2
-        paired = member[i] * (strip[DISPUTE, i] >= 0)
-        single += variance
-        expected += variance / strip[LOOKS, i]
-        pairs += paired
-        pairs_expected += paired * variance
-        pairs_seen += paired * strip[DISPUTE, i] / 2
-    prior = ENVELOPE_PAIRS * single / line.n
+        envelope += variance
+        expected += variance * strip[NOISE, i]
+        pairs += member[i] * strip[PAIRED, i]
+        pairs_expected += variance * strip[PAIRED, i]
+        pairs_seen += member[i] * strip[DISPUTE, i]
+    prior = ENVELOPE_PAIRS * envelope / line.n
     noise = expected * (1 - 1 / line.n) * (pairs_seen + prior) / (pairs_expected + prior) / line.xx
     # Noise in AOD scatters the samples about the line too, so there is no more of it than 1 - r².
     noise = min(noise, 1 - line.xy**2 / max(line.xx * line.yy, 1e-300))
     return Noise(1 - noise, noise * np.sqrt(2 / (pairs + ENVELOPE_PAIRS)))
 
 
-@kernel
+@leaf
 def term_statistics(
     x: NDArray, member: NDArray, start: np.uint64, stop: np.uint64, line: Line, reliability: float, out: NDArray
 ) -> None:

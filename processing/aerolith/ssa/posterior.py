@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aerolith.ssa.boxes import kernel
+from aerolith.ssa.compiled import leaf
 
 
 class Errors(NamedTuple):
@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
     chi2: float
 
 
-@kernel
+@leaf
 def with_systematic(
     random: Covariance, error: Errors, aod: float, slope: float, bend: float, by_albedo: tuple[float, float]
 ) -> Covariance:
@@ -51,12 +51,12 @@ def with_systematic(
     return _plus(total, error.aod_scale * slope * aod, error.aod_scale * (slope + bend * aod))
 
 
-@kernel
+@leaf
 def _plus(covariance: Covariance, level: float, slope: float) -> Covariance:
     return Covariance(covariance.level + level**2, covariance.both + level * slope, covariance.slope + slope**2)
 
 
-@kernel
+@leaf
 def estimate(ssa: NDArray, misses: NDArray, total: Covariance, random: Covariance) -> Estimate:
     """Generalised least squares along the SSA axis. `misses` is the observed less the modelled level and slope."""
     scale = 1 / (total.level * total.slope - total.both**2)

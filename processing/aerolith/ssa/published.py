@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from aerolith.ssa.boxes import Block, Box, kernel
+from aerolith.ssa.block import Block
+from aerolith.ssa.boxes import Box
+from aerolith.ssa.compiled import kernel
 from aerolith.ssa.regression import Regression, regress
 from aerolith.ssa.settings import SsaSettings
 from aerolith.ssa.status import Status

@@ -6,13 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aerolith.ssa import sun
-from aerolith.ssa.box_fit import aod_noise, significance, term_statistics, without_outliers
-from aerolith.ssa.boxes import ALBEDO, AOD, DELTA, ORIGIN, WATER, Block, Box, choose, fill_strip, kernel, new_strip
+from aerolith.ssa.block import Block
+from aerolith.ssa.box_fit import (
+    aod_noise,
+    more_fields,
+    move_to_centre,
+    significance,
+    term_statistics,
+    without_outliers,
+)
+from aerolith.ssa.boxes import AOD, DELTA, Box, Strip, choose
+from aerolith.ssa.compiled import kernel
 from aerolith.ssa.posterior import Covariance, Errors, estimate, with_systematic
-from aerolith.ssa.regression import fit, p_value
-from aerolith.ssa.response import response, weigh
+from aerolith.ssa.regression import NO_SPREAD, fit
+from aerolith.ssa.response import Sunlit, light, response
 from aerolith.ssa.settings import SsaSettings
 from aerolith.ssa.status import Status
+from aerolith.ssa.student import p_value
 from aerolith.ssa.tables import TERMS, Axes, ModelRule, Tables, interpolate, locate, model_for, screen
 
 
@@ -50,24 +60,21 @@ def refined(block: Block, tables: Tables, settings: SsaSettings, rows: slice = s
         tables.aod[-1],
         own.outlier_sigmas,
     )
-    slants = sun.mean_slant(*sun.flux_shares(block.lat[:, None], block.day_of_year)).ravel()
+    slants = sun.mean_slant(*sun.flux_shares(block.lat, block.day_of_year[:, None]))
     middle = sun.flux_shares(block.lat, block.day_of_year.mean())
     weights = np.stack([sun.zenith_weights(tables.zenith, *middle), sun.slant_weights(tables.zenith, *middle)], 1)
     slant, lit = sun.mean_slant(*middle), np.vecdot(*middle) >= np.cos(np.radians(own.max_zenith_deg))
 
     wanted = range(block.lat.size)[rows]
     out = np.full((len(wanted), len(Found._fields), land.shape[1]), np.nan)
-    strip, starts = new_strip(block.samples, rules.box.half)
-    curves, daily = tables.curves.reshape(tables.zenith.size, -1), np.zeros((2, tables.curves[0].size), np.float32)
-    table, by_slant = daily.reshape(2, *tables.curves.shape[1:4], -1)
+    strip = Strip(block, rules.box.half, *more_fields(block, slants))
+    shape = tables.curves[:, :, :, 0].shape
+    table, by_slant = np.zeros(shape), np.zeros(shape)
     for row, result in zip(wanted, out, strict=True):
-        fill_strip(block.samples, row, rules.box.half, strip, starts)
-        if starts[-1] and lit[row]:
-            weigh(weights[row].astype(np.float32), curves, daily)
-        used = strip[:, : starts[-1]]
-        wetness = np.cbrt(used[WATER].astype(np.float32))
-        samples = strip, starts, wetness, slants[used[ORIGIN].astype(int)] - slant[row]
-        _retrieve_row(*samples, lit[row], block.centres[row], land[row], table, by_slant, tables.axes, rules, result)
+        strip.fill(row)
+        sunlit = Sunlit(tables.curves, weights[row], np.zeros(shape[:3], bool), table, by_slant)
+        cells = strip.values, strip.starts, block.centres[row], land[row], lit[row], slant[row]
+        _retrieve_row(*cells, sunlit, tables.axes, rules, result)
     return _judged(Found(*out.transpose(1, 0, 2)), land[rows], tables.axes.ssa, settings)
 
 
@@ -103,26 +110,20 @@ def _judged(found: Found, land: NDArray, axis: NDArray, settings: SsaSettings) -
 def _retrieve_row(
     strip: NDArray,
     starts: NDArray,
-    wetness: NDArray,
-    slant: NDArray,
-    lit: bool,
     centres: NDArray,
     land: NDArray,
-    table: NDArray,
-    by_slant: NDArray,
+    lit: bool,
+    slant: float,
+    sunlit: Sunlit,
     axes: Axes,
     rules: Rules,
     out: NDArray,
 ) -> None:
-    """Fill `out`, which has a line for each field of `Found`.
-
-    `wetness` is the cube root of each sample's water vapour, in which absorption is nearly linear. `slant` is that of
-    its sun, less that of the row's sun in the middle of the block.
-    """
+    """Fill `out`, which has a line for each field of `Found`. The sun is the row's, in the middle of the block."""
     size, x, y = axes.ssa.size, strip[AOD], strip[DELTA]
     member, moves, moved = np.zeros(x.size), np.zeros(x.size), np.zeros(x.size)
     here, terms, misses = np.zeros(TERMS * size), np.zeros((2, TERMS)), np.zeros((2, size))
-    wetness_axis = np.cbrt(axes.water_vapour)
+    wetness_axis, table, by_slant = np.cbrt(axes.water_vapour), sunlit.table, sunlit.by_slant
     for column in range(land.size):
         albedo, water, error = centres[column, 0], centres[column, 1], rules.errors[int(land[column])]
         start, stop = choose(strip, starts, column, albedo, water, rules.box, member)
@@ -132,19 +133,20 @@ def _retrieve_row(
         status = screen(albedo, water, line.n >= rules.box.min_samples, axes)
         out[0, column] = status or (0 if lit else Status.SUN_TOO_LOW.value)
         out[3, column] = line.x
-        if out[0, column] or line.xx < 1e-12:
+        if out[0, column] or line.xx < NO_SPREAD:
             continue
 
         wet, aod = np.cbrt(water), max(line.x, 0.0)
         place = locate(model_for(land[column], albedo, aod, rules.model), axes.albedo, albedo, wetness_axis, wet)
+        light(sunlit, place)
         interpolate(table, place, here)
-        by_albedo, by_wetness, by_sun, bend = response(table, by_slant, here, place, aod, line.xy / line.xx)
-        for n in range(start, stop):
-            da, dw = strip[ALBEDO, n] - albedo, wetness[n] - wet
-            level = by_albedo[0] * da + by_wetness[0] * dw + by_sun[0] * slant[n]
-            moves[n] = level + (x[n] - aod) * (by_albedo[1] * da + by_wetness[1] * dw + by_sun[1] * slant[n])
-            moved[n] = y[n] - moves[n]
-        line = fit(x, moved, member, start, stop)
+        for _ in range(2):  # The derivatives are taken at an SSA guessed from the slope, which the move may change.
+            slope = line.xy / line.xx
+            rates = response(table, by_slant, here, place, aod, slope)
+            move_to_centre(strip, start, stop, rates, (aod, albedo, wet, slant), moves, moved)
+            line = fit(x, moved, member, start, stop)
+            if abs(line.xy / line.xx - slope) < 0.005:
+                break
         out[1, column], out[2, column] = significance(x, moved, moves, member, start, stop, line)
 
         line, slope_variance = without_outliers(x, moved, member, start, stop, line, rules.outlier_sigmas)
@@ -162,6 +164,6 @@ def _retrieve_row(
 
         level_variance = max(line.yy - line.xy**2 / line.xx, 0.0) / (line.n * (line.n - 2))
         random = Covariance(level_variance, 0.0, (slope_variance + (slope * doubt) ** 2) / reliability**2)
-        total = with_systematic(random, error, line.x, slope, bend, by_albedo)
+        total = with_systematic(random, error, line.x, slope, rates.bend, rates.by_albedo)
         for field, value in enumerate(estimate(axes.ssa, misses, total, random), 6):
             out[field, column] = value

@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
-from aerolith.ssa.boxes import kernel
+from aerolith.ssa.compiled import leaf
 from aerolith.ssa.tables import TERMS, Place, squeeze
 
 STEP = 0.1  # In AOD, to each side, for derivatives.
@@ -19,27 +18,49 @@ class Response(NamedTuple):
     bend: float  # The second derivative by AOD.
 
 
-@kernel
-def weigh(weights: NDArray, curves: NDArray, out: NDArray) -> None:
-    """`weights @ curves` for two sets of weights, in one thread and one order whatever the linear algebra library."""
-    out[:] = 0
-    for zenith in range(curves.shape[0]):
-        first, second = weights[0, zenith], weights[1, zenith]
-        for i in range(curves.shape[1]):
-            out[0, i] += first * curves[zenith, i]
-            out[1, i] += second * curves[zenith, i]
+class Sunlit(NamedTuple):
+    """The table under one row's sun, worked out only where the row's cells need it."""
+
+    curves: NDArray  # (model, albedo, water vapour, zenith, term and ssa)
+    weights: NDArray  # (2, zenith): for `table` and for `by_slant`.
+    ready: NDArray  # (model, albedo, water vapour)
+    table: NDArray  # (model, albedo, water vapour, term and ssa)
+    by_slant: NDArray
 
 
-@kernel
+@leaf
+def light(sunlit: Sunlit, place: Place) -> None:
+    """Make the four entries around a place ready."""
+    curves, weights, ready, table, by_slant = sunlit
+    for i in range(place.i, place.i + 2):
+        for j in range(place.j, place.j + 2):
+            if not ready[place.model, i, j]:
+                ready[place.model, i, j] = True
+                _weigh(weights[0], curves[place.model, i, j], table[place.model, i, j])
+                _weigh(weights[1], curves[place.model, i, j], by_slant[place.model, i, j])
+
+
+@leaf
+def _weigh(weights: NDArray, curves: NDArray, out: NDArray) -> None:
+    for k in range(out.size):
+        out[k] = 0
+    for zenith in range(weights.size):
+        for k in range(out.size):
+            out[k] += weights[zenith] * curves[zenith, k]
+
+
+@leaf
 def response(table: NDArray, by_slant: NDArray, here: NDArray, place: Place, aod: float, slope: float) -> Response:
     """Derivatives at this AOD, for the SSA whose slope is next above the observed one.
 
-    `table` and `by_slant` are (model, albedo, water vapour, term and ssa); `here` is `table` at the place.
+    `table` and `by_slant` are those of a `Sunlit`; `here` is `table` at the place.
     """
     size, low, high = here.size // TERMS, squeeze(aod - STEP), squeeze(aod + STEP)
-    k = 0
-    while k < size - 1 and _value(here, size, k, high) - _value(here, size, k, low) < 2 * STEP * slope:
-        k += 1
+    k, last = 0, size - 1
+    while k < last:
+        middle = (k + last) // 2
+        flatter = _value(here, size, middle, high) - _value(here, size, middle, low) < 2 * STEP * slope
+        k, last = (middle + 1, last) if flatter else (k, middle)
     bend = _value(here, size, k, high) - 2 * _value(here, size, k, squeeze(aod)) + _value(here, size, k, low)
 
     model, i, step_i, along_i, j, step_j, along_j = place
@@ -53,27 +74,27 @@ def response(table: NDArray, by_slant: NDArray, here: NDArray, place: Place, aod
     )
 
 
-@kernel
+@leaf
 def _between(first: Pair, second: Pair, along: float) -> Pair:
     return first[0] + along * (second[0] - first[0]), first[1] + along * (second[1] - first[1])
 
 
-@kernel
+@leaf
 def _rate(first: Pair, second: Pair, step: float) -> Pair:
     return (second[0] - first[0]) / step, (second[1] - first[1]) / step
 
 
-@kernel
+@leaf
 def _at(table: NDArray, model: int, i: int, j: int, k: int, low: float, high: float) -> Pair:
     """One entry's level and slope between two squeezed AODs."""
     size, below, above = table.shape[3] // TERMS, 0.0, 0.0
     for term in range(TERMS - 1, -1, -1):
-        coefficient = np.float64(table[model, i, j, term * size + k])
+        coefficient = table[model, i, j, term * size + k]
         below, above = below * low + coefficient, above * high + coefficient
     return (above + below) / 2, (above - below) / (2 * STEP)
 
 
-@kernel
+@leaf
 def _value(here: NDArray, size: int, k: int, squeezed: float) -> float:
     value = 0.0
     for term in range(TERMS - 1, -1, -1):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from aerolith.ssa.boxes import Block
+from aerolith.ssa.block import Block
 from aerolith.ssa.published import published
 from aerolith.ssa.refined import refined
 from aerolith.ssa.settings import SsaSettings

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from aerolith.errors import SettingsError
-from aerolith.ssa.boxes import kernel
+from aerolith.ssa.compiled import leaf
 from aerolith.ssa.status import Status
 from aerolith.ssa.sun import published_weights
 
@@ -68,18 +68,20 @@ class Tables:
 
     @cached_property
     def curves(self) -> NDArray:
-        """(zenith, model, albedo, water vapour, term, ssa): Δα as a polynomial in `squeeze(aod)`."""
+        """(model, albedo, water vapour, zenith, term and ssa): Δα as a polynomial in `squeeze(aod)`."""
         basis = np.vander(squeeze.py_func(self.aod), TERMS, increasing=True)
-        return np.ascontiguousarray(np.linalg.pinv(basis) @ self._delta, np.float32)
+        weights = np.diag(1 / (0.2 + self.aod))  # Where AOD is low it spreads little, and a slope needs a close fit.
+        terms = np.moveaxis(np.linalg.pinv(weights @ basis) @ weights @ self._delta, 0, 3)
+        return np.ascontiguousarray(terms.reshape(*terms.shape[:4], -1))
 
 
-@kernel
+@leaf
 def squeeze(aod: float) -> float:
     """AOD on a scale where Δα, which saturates, is a low polynomial."""
     return aod / (1 + aod)
 
 
-@kernel
+@leaf
 def model_for(land: bool, albedo: float, mean_aod: float, rule: ModelRule) -> int:
     """An index into `MODELS`."""
     if land:
@@ -87,7 +89,7 @@ def model_for(land: bool, albedo: float, mean_aod: float, rule: ModelRule) -> in
     return 1 if mean_aod > rule.polluted_aod else 0
 
 
-@kernel
+@leaf
 def screen(albedo: float, water: float, enough_samples: bool, axes: Axes) -> int:
     """The first reason, if any, why neither method can retrieve in a cell."""
     if np.isnan(albedo):
@@ -103,7 +105,7 @@ def screen(albedo: float, water: float, enough_samples: bool, axes: Axes) -> int
     return Status.RETRIEVED.value
 
 
-@kernel
+@leaf
 def locate(model: int, albedo_axis: NDArray, albedo: float, water_axis: NDArray, water: float) -> Place:
     i = j = 0
     for node in range(1, albedo_axis.size - 1):
@@ -114,7 +116,7 @@ def locate(model: int, albedo_axis: NDArray, albedo: float, water_axis: NDArray,
     return Place(model, i, step_i, (albedo - albedo_axis[i]) / step_i, j, step_j, (water - water_axis[j]) / step_j)
 
 
-@kernel
+@leaf
 def interpolate(table: NDArray, place: Place, out: NDArray) -> None:
     """Bilinear interpolation in a table of shape (model, albedo, water vapour, rest)."""
     model, i, _, along_i, j, _, along_j = place

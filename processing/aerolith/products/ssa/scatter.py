@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from aerolith.gridding.periods import WEEKS
 from aerolith.products.ssa.layouts import GRID
-from aerolith.ssa.boxes import Block, box_samples
+from aerolith.ssa.block import Block
+from aerolith.ssa.boxes import box_samples
 from aerolith.ssa.published import published_box
 from aerolith.ssa.settings import SsaSettings
 

@@ -18,7 +18,7 @@ from aerolith.products.ssa.days import daily_fields
 from aerolith.products.ssa.layouts import GRID
 from aerolith.settings import StorageOptions
 from aerolith.ssa.averaging import NEEDED, average
-from aerolith.ssa.boxes import Block
+from aerolith.ssa.block import Block
 from aerolith.ssa.retrieval import retrieve
 from aerolith.ssa.settings import SsaSettings
 from aerolith.ssa.tables import Tables

@@ -1,0 +1,10 @@
+"""How the retrieval's kernels are compiled. Sums may be reordered, so that they vectorise; NaN keeps its meaning."""
+
+from typing import Any
+
+from numba import njit
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+kernel = njit(cache=True, **_OPTIONS)
+# For what is called once a cell and makes no array: counting references to its arguments would cost more than its work.
+leaf = njit(cache=True, _nrt=False, **_OPTIONS)
