@@ -75,10 +75,15 @@ _helpers = _Helpers()
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """A temporary folder that is removed even if this process is killed."""
+    """An empty folder for this thread's downloads, which are removed even if this process is killed."""
     _helpers.folder.mkdir(mode=0o700, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=_helpers.folder) as folder:
-        yield Path(folder)
+    folder = _helpers.folder / str(threading.get_ident())  # Making one each time costs as much as a download.
+    folder.mkdir(exist_ok=True)
+    try:
+        yield folder
+    finally:
+        for path in folder.iterdir():
+            path.unlink()
 
 
 def isolated(job: Callable[[], T], timeout_s: float, warm_up: Callable[[], Any] | None = None) -> T:

@@ -17,10 +17,10 @@ from aerolith.readers.conventions import (
     grid_dataset,
     on_grid,
     parse_day,
-    read_times,
     unpack,
 )
 from aerolith.readers.file import File
+from aerolith.readers.giovanni import stated_days
 from aerolith.readers.reader import Names, Quantity, Reader
 
 QUANTITIES = {
@@ -100,11 +100,7 @@ def _refuse_relatives(data: Container, product: str) -> None:
 
 
 def _days(data: Container, labels: str) -> NDArray:
-    attrs = data.attrs()
-    first, last = (parse_day(str(attrs.get(key))[:10]) for key in ("start_time", "end_time"))
-    times = read_times(data).astype("datetime64[D]") if data.find("time") else None
-    if first and last and (last - first).days > 1 and (times is None or times.size == 1):
-        raise GranuleError(f"it is an average over {first} to {last}, not a daily grid")
+    times, first = stated_days(data)
     if times is not None:
         return times
     granule = _GRANULE.search(labels)
