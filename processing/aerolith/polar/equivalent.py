@@ -52,6 +52,6 @@ def night_equivalent(
     factor : SF. It may be NaN where the day saw no aerosol.
     """
     n_night, n_day = np.asarray(samples_night, float), np.asarray(samples_day, float)
-    by_night = np.where(n_night > 0, night * n_night, 0)
-    by_day = np.where((n_day > 0) & np.not_equal(day, 0), day * n_day * factor / day_night_ratio, 0)
+    by_night = np.where(n_night > 0, n_night * np.asarray(night), 0)
+    by_day = np.where((n_day > 0) & np.not_equal(day, 0), n_day * np.multiply(day, factor) / day_night_ratio, 0)
     return (by_night + by_day) / np.where(n_night + n_day > 0, n_night + n_day, np.nan)

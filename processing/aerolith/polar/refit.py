@@ -52,9 +52,10 @@ class Fit(NamedTuple):
 
 
 def refit(found: Points, settings: FitSettings) -> Fit:
-    """An unweighted line through the medians of each backscatter bin, with its standard errors."""
-    from scipy.stats import linregress
+    """A line through the medians of each backscatter bin, weighted by their points, with its standard errors.
 
+    Without weights the end bins, which hold a few cells that noise has carried there, would tilt the line.
+    """
     ratio = _day_night_ratio(found)
     backscatter = mean_backscatter(found.backscatter_night, found.backscatter_day, ratio)
     which, size = np.floor(backscatter / settings.bin_width), bin_centres(settings).size
@@ -67,11 +68,15 @@ def refit(found: Points, settings: FitSettings) -> Fit:
             quartiles[:, n] = np.percentile(found.detection_ratio[members], [50, 25, 75])
     filled = np.isfinite(x)
     reason = _shortfall(found, ratio, filled.sum(), settings)
-    line = [np.nan] * 5
-    if not reason:
-        fit = linregress(x[filled], quartiles[0, filled])
-        line = [fit.intercept, fit.slope, fit.intercept_stderr, fit.stderr, fit.rvalue**2]
+    line = [np.nan] * 5 if reason else _line(x[filled], quartiles[0, filled], counts[filled])
     return Fit._make([*line, ratio, counts.sum(), reason, x, *quartiles, counts])
+
+
+def _line(x: NDArray, y: NDArray, weights: NDArray) -> list[float]:
+    """Intercept, slope, their errors from the scatter about the line, and r²."""
+    (slope, intercept), covariance = np.polyfit(x, y, 1, w=np.sqrt(weights), cov=True)
+    left, spread = (weights @ (y - fitted) ** 2 for fitted in (intercept + slope * x, np.average(y, weights=weights)))
+    return [intercept, slope, *np.sqrt(np.diag(covariance))[::-1], max(1 - left / spread, 0) if spread else np.nan]
 
 
 def _day_night_ratio(found: Points) -> float:

@@ -35,7 +35,7 @@ class Climatology:
         """`cycle_*` by (hemisphere, month), `profile_*` by (hemisphere, altitude), and `winter_*` by hemisphere."""
         winter = np.array([np.isin(np.arange(1, 13), WINTER[name]) for name in HEMISPHERES])[..., None]
         cuts = {"cycle": (self._low, (3,)), "profile": (winter, (2,)), "winter": (winter & self._low, (2, 3))}
-        result = {}
+        result: dict[str, NDArray] = {}
         with np.errstate(invalid="ignore", divide="ignore"):
             for name, (chosen, axes) in cuts.items():
                 mean = {kind: np.divide(*(sums * chosen).sum(axis=axes)) for kind, sums in self._sums.items()}

@@ -80,17 +80,17 @@ def _each_column(
     curtain: Curtain,
     cad_range: NDArray,
     qc_flags: NDArray,
-    most: float,
+    most: np.float32,
     below_uncertain: bool,
     near_surface_km: float,
     low_base_km: float,
 ) -> NDArray:
     altitude, grounds, _, description, extinction, failed, uncertainty, cad_score, qc = curtain
     fate = np.zeros(extinction.shape, np.uint8)
-    for i in range(fate.shape[0]):
+    for i in range(len(extinction)):
         ground = grounds[i] if np.isfinite(grounds[i]) else _lidar_surface(description, altitude, i)
         under_uncertain = under_low_base = False
-        for k in range(fate.shape[1]):
+        for k in range(altitude.size):
             upper, lower = description[i, k, 0] & 7, description[i, k, 1] & 7
             if upper == _CLEAR_AIR and lower == _CLEAR_AIR:
                 result = FAILED if failed[i, k] else LOW_BASE if under_low_base else CLEAR
@@ -102,7 +102,7 @@ def _each_column(
                             bad_cad |= not cad_range[0] <= cad_score[i, k, half] <= cad_range[1]
                         if qc_flags.size:
                             bad_qc |= qc[i, k, half] not in qc_flags
-                uncertain = most > 0 and uncertainty[i, k] >= most
+                uncertain = bool(most > 0 and uncertainty[i, k] >= most)
                 if np.isnan(extinction[i, k]):
                     result = FAILED
                 elif bad_cad or bad_qc:
@@ -155,8 +155,8 @@ def _cirrus_fringes(fate: NDArray, description: NDArray, follows: NDArray, high_
 def _layer_code(description: NDArray, i: int, k: int) -> int:
     """The same throughout one layer found at 80 km (codes 3 and 6): its subtype. -1 for any other aerosol."""
     half = 0 if description[i, k, 0] & 7 == _TROPOSPHERIC_AEROSOL else 1
-    value = np.int64(description[i, k, half])
-    return (value >> 9) & 7 if value >> 13 == 3 or value >> 13 == 6 else -1
+    value = description[i, k, half]
+    return int(value >> 9 & 7) if value >> 13 == 3 or value >> 13 == 6 else -1
 
 
 @njit(cache=True)

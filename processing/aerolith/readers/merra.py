@@ -66,7 +66,7 @@ def read(file: File, names: Names) -> xr.Dataset:
         "model": model,
         "step": step,
         "observation": f"{step} {times.min()} {times.max()} {values.shape} {lat[[0, -1]]} {lon[[0, -1]]}",
-        # MERRA-2 wins over MERRA, a monthly mean over its hours, a rerun (401) over its stream (400), a whole over a cut.
+        # MERRA-2 wins over MERRA, a monthly mean over its hours, the rerun 401 over 400, a whole over a cut.
         "version": f"{int(not original)}.{int(monthly)}.{stream[1] if stream else '00'}.{values.size:012d}",
     }
     return samples.assign_attrs(warnings=CUT) if _is_cut(lat, lon) else samples

@@ -63,9 +63,9 @@ def read(file: File, names: Names) -> xr.Dataset:
         "time": times.astype("datetime64[ns]"),
         "x": ("x", cells.x_km, {"units": "km"}),
         "y": ("y", cells.y_km, {"units": "km"}),
-        "lat": (dims[1:], cells.lat, {"units": "degrees_north"}),
-        "lon": (dims[1:], cells.lon, {"units": "degrees_east"}),
-        "cell_area": (dims[1:], cells.area_km2, {"units": "km2"}),
+        "lat": (dims[1:], cells.lat.astype(np.float32), {"units": "degrees_north"}),
+        "lon": (dims[1:], cells.lon.astype(np.float32), {"units": "degrees_east"}),
+        "cell_area": (dims[1:], cells.area_km2.astype(np.float32), {"units": "km2"}),
     }
     attrs = {
         "model": "NSIDC-0051",

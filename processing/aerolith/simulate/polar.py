@@ -3,6 +3,7 @@
 Each bin holds aerosol by chance. The aerosol is faint (under the threshold) or dense (over it); the night sees both and
 the day only the dense. Their mixture is chosen so that the day detects `intercept + slope β` of what the night does,
 and finds it `day_night_ratio` times as dense. The tracks are schematic: along a few meridians, by day and by night.
+The draws are spread evenly along the track, so that two granules a month can stand in for the real nine hundred.
 """
 
 from collections.abc import Iterable, Mapping
@@ -23,6 +24,7 @@ LIDAR_RATIO_SR = 23.0
 CONCENTRATION = 0.9
 ANTARCTIC_COAST = 76.25
 COLUMN_DEGREES = 0.045
+GOLDEN = (5**0.5 - 1) / 2  # Its multiples fill [0, 1) as evenly as any can.
 _MINIMUM = {"north": 9, "south": 2}
 _EDGES = {"north": (77.0, 65.0), "south": (72.0, 62.0)}  # The mean latitude of the ice edge: least and most ice.
 
@@ -104,10 +106,9 @@ class Scene:
         air = (every > 0.03) & (every < 8)
         altitude = every[air]
 
-        def chance() -> NDArray:
-            draws = random.random((lat.size, altitude.size), np.float32)
-            draws[:, altitude < 0.3] = draws[:, -1:]  # A layer this low reaches the ground.
-            return draws
+        draw = (random.random(altitude.size) + GOLDEN * np.arange(lat.size)[:, None]) % 1 / true_frequency(altitude)
+        draw[:, altitude < 0.3] = draw[:, -1:]  # A layer this low reaches the ground.
+        noise = random.random((2, *draw.shape), np.float32)
 
         mean = true_backscatter(day.month, lat[:, None], lon[:, None], altitude)
         intercept, slope, ratio = np.where(lat[:, None] > 0, self.lines["north"], self.lines["south"]).T[..., None]
@@ -115,12 +116,12 @@ class Scene:
         dense, faint = ratio * mean, mean * (1 - ratio * share) / (1 - share)
         if not ((faint > 0) & (faint < DAY_THRESHOLD) & (dense > DAY_THRESHOLD)).all():
             raise ValueError("no mixture of faint and dense aerosol gives these lines")
-        centre = np.where(chance() < share, dense, faint)
-        values = centre + (2 * chance() - 1) * np.minimum(0.3 * centre, np.abs(centre - DAY_THRESHOLD))
-        seen = (chance() < true_frequency(altitude)) & (night | (values >= DAY_THRESHOLD))
+        centre = np.where(draw < share, dense, faint)
+        values = centre + (2 * noise[0] - 1) * np.minimum(0.3 * centre, np.abs(centre - DAY_THRESHOLD))
+        seen = (draw < 1) & (night | (values >= DAY_THRESHOLD))
 
         # What the screening must remove: bright false aerosol, and an opaque cloud over one column in ten.
-        false = (chance() < 0.002) & (altitude > 0.3)
+        false = (noise[1] < 0.002) & (altitude > 0.3)
         kinds = np.where(seen | false, np.uint16(files.AEROSOL), np.uint16(files.CLEAR))
         cloudy, cloud = random.random(lat.size) < 0.1, np.argmax(altitude < 1.5)
         kinds[cloudy, cloud], kinds[cloudy, cloud + 1 :] = files.WATER_CLOUD, files.ATTENUATED

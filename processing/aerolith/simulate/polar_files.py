@@ -26,7 +26,7 @@ _TYPES = {"float32": SD.SDC.FLOAT32, "float64": SD.SDC.FLOAT64, "int8": SD.SDC.I
 
 def lidar_altitudes(day: date) -> NDArray:
     """The 399 bin centres [km], top first. The lidar was tilted further from nadir on 28 November 2007."""
-    lowest, fine = (-0.436447, 0.0599585) if day < date(2007, 11, 28) else (-0.441219, 0.05987632)
+    lowest, fine = (-0.436447, 0.05995767) if day < date(2007, 11, 28) else (-0.441219, 0.05987632)
     return (lowest + fine * np.r_[346 + 3 * np.arange(53, -1, -1), np.arange(344, -1, -1)]).astype(np.float32)
 
 

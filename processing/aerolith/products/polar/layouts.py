@@ -43,7 +43,7 @@ def sum_settings(cells: Cells, settings: PolarSettings) -> dict[str, Any]:
 
 
 def _observed() -> dict[str, Variable]:
-    variables = {}
+    variables: dict[str, Variable] = {}
     for side in SIDES:
         variables |= {
             f"extinction_{side}": Variable(
@@ -128,13 +128,13 @@ def factors(settings: PolarSettings) -> Layout:
         "binned_ratio_high": Variable(binned, f"upper quartile of the {ratio}", "1", valid=(0, np.inf)),
         "binned_count": count(binned, "points in the bin"),
     }
-    shaping = detections(settings).settings | {"polar.fit": settings.fit.model_dump()}  # type: ignore[operator]
+    shaping = {**detections(settings).settings, "polar.fit": settings.fit.model_dump()}
     title = "Scale factors for daytime CALIOP aerosol, fitted and published"
     return Layout("polar_factors", title, variables, settings=shaping, attrs=PAPER)
 
 
 def statistics(settings: PolarSettings) -> Layout:
-    variables = {}
+    variables: dict[str, Variable] = {}
     for name, dims, where in (
         ("cycle", ("hemisphere", "month"), f"below {LOW_KM:g} km"),
         ("profile", ("hemisphere", "altitude"), "in winter"),
@@ -183,7 +183,8 @@ def sea_ice_maps(settings: PolarSettings) -> Layout:
     return Layout("sea_ice_maps", title, variables, MONTHS, fixed, _ice_settings(settings), attrs)
 
 
-def over_ice(settings: PolarSettings) -> Layout:
+def over_ice(cells: Cells) -> Layout:
+    """Its settings are those of the two stores that it is made from."""
     dims = ("time", "hemisphere", "surface")
     variables = {"surface": Variable(("surface",), "surface that covers over half of the cell", None, "str")}
     for kind in KINDS:
@@ -191,9 +192,7 @@ def over_ice(settings: PolarSettings) -> Layout:
         variables[f"profile_{kind}"] = Variable((*dims, "altitude"), long_name, "km-1")
         variables[f"extinction_{kind}"] = Variable(dims, f"{long_name} below {LOW_KM:g} km", "km-1")
     variables["cell_count"] = count(dims, f"cells with night-equivalent extinction below {LOW_KM:g} km")
-    altitude = Cells.polar(settings.cells).altitude
-    fixed = {"hemisphere": np.array(HEMISPHERES), "surface": np.array(OVER), "altitude": altitude}
+    fixed = {"hemisphere": np.array(HEMISPHERES), "surface": np.array(OVER), "altitude": cells.altitude}
     attrs = PAPER | {"comment": "ice_free includes land; open_water is the ice-free cells that are at least 90 % sea."}
-    shaping = _scaling(settings) | _ice_settings(settings)
     title = "Aerosol extinction over first-year ice, multi-year ice and ice-free cells"
-    return Layout("polar_ice_extinction", title, variables, MONTHS, fixed, shaping, attrs)
+    return Layout("polar_ice_extinction", title, variables, MONTHS, fixed, attrs=attrs)

@@ -15,7 +15,7 @@ from aerolith.pipeline.inputs import Input, Kept, Published
 from aerolith.pipeline.run import Run
 from aerolith.polar.cells import HEMISPHERES, Cells
 from aerolith.polar.ice import reference_month
-from aerolith.polar.settings import IceSettings, PolarSettings
+from aerolith.polar.settings import CellSettings, IceSettings, PolarSettings
 from aerolith.products.polar import aerosol, ice_maps, layouts, profiles, sea_ice
 from aerolith.readers.caliop import major_version
 from aerolith.storage.layout import Layout
@@ -42,7 +42,12 @@ def _ice_layouts(settings: PolarSettings) -> list[Layout]:
 def default_layouts() -> list[Layout]:
     settings = PolarSettings()
     gridded = layouts.gridded(_global_cells(Grid(), settings), settings)
-    return [*_aerosol_layouts(settings), *_ice_layouts(settings), layouts.over_ice(settings), gridded]
+    return [
+        *_aerosol_layouts(settings),
+        *_ice_layouts(settings),
+        layouts.over_ice(Cells.polar(settings.cells)),
+        gridded,
+    ]
 
 
 def make(run: Run, caliop: Sequence[str], seaice: Sequence[str], settings: PolarSettings) -> None:
@@ -60,7 +65,7 @@ def make(run: Run, caliop: Sequence[str], seaice: Sequence[str], settings: Polar
 
     if not any(kept.values()) and not (caliop or seaice):
         raise SettingsError("there is nothing to read; give --caliop, --seaice or both")
-    if caliop and not kept["caliop"] and not run.options.dry_run:
+    if caliop and not kept["caliop"] and _nothing_more(run):
         cause = f"no CALIOP column lies poleward of {settings.cells.poleward_of:g} degrees"
         if not any(kept.values()):
             raise AerolithError(f"Nothing was published: {cause}. For other latitudes use `aerolith grid caliop`.")
@@ -68,7 +73,12 @@ def make(run: Run, caliop: Sequence[str], seaice: Sequence[str], settings: Polar
     extinction = _aerosol(run, kept["caliop"], settings) if kept.get("caliop") else run.stored("polar_extinction")
     maps = _sea_ice(run, kept["seaice"], settings) if kept.get("seaice") else run.stored("sea_ice_maps")
     if extinction and maps:
-        _over_ice(run, extinction, maps, settings)
+        _over_ice(run, extinction, maps)
+
+
+def _nothing_more(run: Run) -> bool:
+    """Whether what is missing now will stay missing."""
+    return run.last_pass and not run.options.dry_run
 
 
 def _warned(inputs: Mapping[str, Input], warning: str) -> dict[str, Input]:
@@ -136,7 +146,7 @@ def _sea_ice(run: Run, kept: Kept, settings: PolarSettings) -> Published:
     months = {
         key: each for key, each in kept.by(MONTHS).items() if key in published or MONTHS.days(key).overlap(run.days)
     }
-    if not months and not run.options.dry_run:
+    if not months and _nothing_more(run):
         raise AerolithError(f"No sea ice was published: no usable file holds data from {run.days}.")
     if len({version.split(" ")[0] for version in _versions(kept)} - {""}) > 1:
         months = _warned(months, MIXED_ICE)
@@ -144,7 +154,7 @@ def _sea_ice(run: Run, kept: Kept, settings: PolarSettings) -> Published:
         name: {key: kept.select([_references(key, settings.ice)[name]]) for key in months} for name in HEMISPHERES
     }
     totals = run.publish(layouts.sea_ice(settings), partial(sea_ice.totals, settings.ice), month=months, **before)
-    if not run.options.dry_run:
+    if months and not run.options.dry_run:
         _note_gaps(run, totals, settings.ice)
     return run.publish(layouts.sea_ice_maps(settings), partial(sea_ice.maps, settings.ice), month=months, **before)
 
@@ -172,12 +182,12 @@ def _listed(months: Sequence[str]) -> str:
     return ", ".join(months) if len(months) < 4 else f"{len(months)} months from {months[0]} to {months[-1]}"
 
 
-def _over_ice(run: Run, extinction: Published, maps: Published, settings: PolarSettings) -> None:
+def _over_ice(run: Run, extinction: Published, maps: Published) -> None:
     if not (both := [key for key in extinction.periods if key in maps.periods]):
         return run.note("There is no extinction over sea ice: the two have no month in common.")
     above, below = ({key: store.select([key]) for key in both} for store in (extinction, maps))
-    compute = partial(aerosol.over_ice, Cells.polar(settings.cells))
-    run.publish(layouts.over_ice(settings), compute, extinction=above, maps=below)
+    cells = Cells.polar(CellSettings(**extinction.settings["polar.cells"]))  # An earlier run may have made it.
+    run.publish(layouts.over_ice(cells), partial(aerosol.over_ice, cells), extinction=above, maps=below)
 
 
 def _check_size(cells: Cells) -> None:
@@ -205,6 +215,6 @@ def make_grid(run: Run, sources: Sequence[str], grid: Grid, settings: PolarSetti
     layout = layouts.gridded(cells, settings)
     run.expect(layout)
     [kept] = run.ingest(profiles.feed("grid-caliop", sources, cells, settings))
-    if not kept and not run.options.dry_run:
+    if not kept and _nothing_more(run):
         raise AerolithError("Nothing was published: no CALIOP column lies in the grid.")
     run.publish(layout, partial(aerosol.gridded, cells), samples=_granules(kept))

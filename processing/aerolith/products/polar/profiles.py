@@ -20,7 +20,7 @@ from aerolith.readers import caliop
 
 NEIGHBOURS_MS = 2000  # Columns follow each other every 744 ms.
 # The field that a rule needs, and what stands in for it when the rule is off.
-NEEDS = {
+NEEDS: dict[str, tuple[str, NDArray]] = {
     "extinction_uncertainty": ("max_uncertainty", np.empty((0, 0), np.float32)),
     "cad_score": ("cad_range", np.empty((0, 0, 2), np.int8)),
     "extinction_qc": ("qc_flags", np.empty((0, 0, 2), np.uint16)),
@@ -42,7 +42,9 @@ def feed(name: str, sources: Sequence[str], cells: Cells, settings: PolarSetting
 
 def reduce(cells: Cells, rules: Screening, profiles: xr.Dataset) -> xr.Dataset | None:
     """The sums of each crossing of a cell; None if the track crosses none."""
-    found = {name: np.require(variable.values, requirements="CW") for name, variable in profiles.variables.items()}
+    found = {
+        name: np.require(variable.values, requirements=["C", "W"]) for name, variable in profiles.variables.items()
+    }
     cell = cells.index(found["lat"], found["lon"])
     if (cell < 0).all():
         return None
