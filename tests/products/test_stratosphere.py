@@ -219,6 +219,13 @@ def test_sage3_versions_mixed_count_each_event_once_from_the_newest(tmp_path, sc
     assert found.extinction_mean[1] == pytest.approx(7e-3 / 4)
 
 
+def test_a_month_of_nothing_but_fill_has_counts_of_zero_and_a_note(uniform, tmp_path):
+    uniform.sage("2001-01", np.nan)
+    assert "no stratospheric extinction in 2001-01" in str(run(tmp_path, uniform.sources))
+    month = store(tmp_path, "sage2_monthly").isel(time=0)
+    assert (month.extinction_count.sum(), month.extinction_median.count()) == (0, 0)
+
+
 def test_no_source_and_an_empty_time_range(uniform, tmp_path):
     with pytest.raises(SettingsError, match="at least one of --sage2"):
         run(tmp_path, {})

@@ -19,5 +19,6 @@ def command(
     """The merged record of stratospheric aerosol, from any of four instruments."""
     from aerolith_flows.flows.stratosphere import stratosphere
 
-    given = {"osiris": osiris, "sage2": sage2, "sage3": sage3, "calipso": calipso}
-    return stratosphere(**{name: list(urls or []) for name, urls in given.items()}, out=out, settings=settings)
+    return stratosphere(
+        [*(osiris or [])], [*(sage2 or [])], [*(sage3 or [])], [*(calipso or [])], out=out, settings=settings
+    )

@@ -10,7 +10,8 @@ from aerolith_flows.settings import Settings
 
 def run(inputs: Path, out: Path, settings: Settings) -> list[str]:
     """Three simulated years of four instruments, and how much of their known truth comes back."""
-    stratosphere(**simulate(inputs), out=out, settings=settings)
+    made = simulate(inputs)
+    stratosphere(made["osiris"], made["sage2"], made["sage3"], made["calipso"], out=out, settings=settings)
     factors, record = (
         xr.open_zarr(out / f"{name}.zarr", chunks=None) for name in ("stratosphere_factors", "stratosphere")
     )

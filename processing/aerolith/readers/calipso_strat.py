@@ -61,7 +61,8 @@ def read(file: File, names: Names) -> xr.Dataset:
 
     lat, lon = (grid.ravel() for grid in np.meshgrid(*map(fields.values, ("latitude", "longitude")), indexing="ij"))
     month, altitude = _month(file).first, fields.values("altitude", "km").ravel()
-    samples = profile_dataset([month] * lat.size, lat, lon, altitude, found, QUANTITIES, fields.warnings)
+    time = np.full(lat.size, np.datetime64(month))
+    samples = profile_dataset(time, lat, lon, altitude, found, QUANTITIES, fields.warnings)
     named, version = _MONTH.search(file.name), re.search(r"-V(\d+-\d+)", file.name)
     stream = "day" if named and named["lighting"] == "D" else "night"
     return samples.assign_attrs(

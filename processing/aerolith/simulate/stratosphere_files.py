@@ -104,7 +104,7 @@ def write_sage3_event(folder: Path, events: Events, number: int, extinction: NDA
         for name, values in (place | {"Latitude": events.lat, "Longitude": events.lon}).items():
             file[f"Event Information/{name}"] = values[number]
         for name, (values, units) in profiles.items():
-            file[name] = np.nan_to_num(values, nan=fill).astype(np.float32)
+            file[name] = np.nan_to_num(values, nan=float(fill)).astype(np.float32)
             file[name].attrs.update(units=units, _FillValue=fill)
     return path
 

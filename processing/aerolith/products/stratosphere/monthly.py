@@ -43,11 +43,14 @@ def screened(instrument: Instrument, settings: StratosphereSettings, samples: xr
         channels = [_backscatter(fields, settings, samples.attrs["fields"])]
     else:
         channels = [_extinction(fields, nm, settings) for nm in instrument.wavelengths_nm]
+    used = np.flatnonzero(np.any([np.isfinite(values).any(axis=0) for values in channels], axis=0))
+    levels = slice(used[0], used[-1] + 1) if used.size else slice(1)  # Often half of a file's levels are empty.
+    values = np.stack([each[:, levels] for each in channels], axis=1, dtype=np.float32)
     variables = {
-        "values": (("profile", "wavelength", "altitude"), np.stack(channels, axis=1, dtype=np.float32)),
+        "values": (("profile", "wavelength", "altitude"), values),
         "tropopause": ("profile", fields.get("tropopause", np.full(fields["lat"].size, np.nan)).astype(np.float32)),
     }
-    return xr.Dataset(variables, samples.coords)
+    return xr.Dataset(variables, samples.isel(altitude=levels).coords)
 
 
 def _extinction(fields: Mapping[str, NDArray], nm: int, settings: StratosphereSettings) -> NDArray:
