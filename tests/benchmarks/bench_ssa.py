@@ -70,7 +70,7 @@ def run(folder):
     block, settings, tables = global_week(), SsaSettings(), Tables(load_table())
 
     def timed(work):  # A new block each time, so that each side pays for arranging its samples.
-        return best_of(lambda: work(replace(block)), 5, time.process_time)
+        return best_of(lambda: work(replace(block)), 20, time.process_time)
 
     kernel_s, line = timed(lambda block: regress(block, published_box(settings)))
     numpy_s, expected = timed(numpy_regression)

@@ -48,7 +48,7 @@ def scene():
 def made(scene, tmp_path_factory):
     folder = tmp_path_factory.mktemp("ssa")
     sources = write(folder, scene)
-    run(make, folder / "out", [sources["modis"]], [sources["ceres"]])
+    run(make, folder / "out", [str(sources["modis"])], [str(sources["ceres"])])
     return folder
 
 

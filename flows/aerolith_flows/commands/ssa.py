@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from aerolith_flows.commands import common
 
@@ -21,5 +21,5 @@ def command(
     """Aerosol single-scattering albedo from MODIS and CERES."""
     from aerolith_flows.flows.ssa import ssa
 
-    given = {"modis": modis, "ceres": ceres, "aeronet": aeronet, "omi": omi, "polder": polder, "aircraft": aircraft}
-    return ssa(out=out, settings=settings, **{name: list(urls or ()) for name, urls in given.items()})
+    references: dict[str, Any] = {"aeronet": aeronet, "omi": omi, "polder": polder, "aircraft": aircraft}
+    return ssa(list(modis), list(ceres), out, **references, settings=settings)

@@ -2,6 +2,7 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -29,8 +30,8 @@ SIZE = 15
 def run(inputs: Path, out: Path, settings: Settings) -> list[str]:
     scene = simulate(PATCHES, date(2016, 5, 20), 28, size=SIZE)
     truth = [(patch.name, patch.lat, patch.lon, patch.ssa) for patch in PATCHES]
-    references = ssa_references.write(inputs, truth, scene.days[0], scene.days[-1])
-    ssa(out=out, settings=settings, **write(inputs, scene), **references)
+    sources: dict[str, Any] = write(inputs, scene) | ssa_references.write(inputs, truth, scene.days[0], scene.days[-1])
+    ssa(out=out, settings=settings, **sources)
 
     june = xr.open_zarr(out / "ssa_monthly.zarr", chunks=None).sel(time="2016-06-01")
     june = june[["ssa", "ssa_uncertainty", "ssa_paper"]].load()

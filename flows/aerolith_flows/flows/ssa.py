@@ -1,5 +1,6 @@
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from aerolith.pipeline.summary import Summary
 from aerolith.products.ssa import make
@@ -25,5 +26,5 @@ def ssa(
     """Aerosol single-scattering albedo from MODIS and CERES, compared with whichever references are given."""
     settings = Settings.load(settings, start=start, end=end)
     given = {"modis": modis, "ceres": ceres, "aeronet": aeronet, "omi": omi, "polder": polder, "aircraft": aircraft}
-    product = partial(make, settings=settings.ssa, **{name: sources(urls) for name, urls in given.items()})
-    return run_product(product, out, settings)
+    listed: dict[str, Any] = {name: sources(urls) for name, urls in given.items()}
+    return run_product(partial(make, settings=settings.ssa, **listed), out, settings)

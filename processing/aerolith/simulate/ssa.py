@@ -55,7 +55,7 @@ def toa_albedo(
     axes = fine, table["surface_albedo"].values, np.cbrt(table["water_vapour"].values)
     fields = np.broadcast_arrays(aod, albedo, np.cbrt(water_cm))
     places = [np.interp(field, axis, np.arange(axis.size)) for field, axis in zip(fields, axes, strict=True)]
-    return sum(weights[..., z, None] * map_coordinates(each, places, order=1) for z, each in enumerate(values))
+    return np.einsum("drz,zdrc->drc", weights, [map_coordinates(each, places, order=1) for each in values])
 
 
 def simulate(
@@ -109,14 +109,14 @@ def _add(scene: Scene, patch: Patch, size: int, noisy: bool, random: np.random.G
         fields["water_vapour"][cells] = (water + each_cell(0.1)).clip(0)
 
 
-def write(folder: Path, scene: Scene) -> dict[str, str]:
+def write(folder: Path, scene: Scene) -> dict[str, Path]:
     """Write a scene, with a CERES file for every seven days. Gives the folders of `modis` and `ceres`."""
     for n, day in enumerate(scene.days):
         for platform, fields in scene.modis.items():
             write_modis(folder / "modis", platform, day, {name: values[n] for name, values in fields.items()})
         if n % 7 == 0:
             write_ceres(folder / "ceres", day, {name: values[n : n + 7] for name, values in scene.ceres.items()})
-    return {name: str(folder / name) for name in ("modis", "ceres")}
+    return {name: folder / name for name in ("modis", "ceres")}
 
 
 def write_modis(folder: Path, platform: str, day: date, fields: Mapping[str, NDArray]) -> Path:

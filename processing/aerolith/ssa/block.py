@@ -67,7 +67,7 @@ class Block:
 
 def single(field: NDArray) -> NDArray:
     """A field in the one form that the kernels are compiled for."""
-    return np.require(field, np.float32, "CW")
+    return np.require(field, np.float32, ["C", "W"])
 
 
 @kernel

@@ -26,7 +26,7 @@ class Strip:
 
     def __init__(self, block: Block, half: int, *more_fields: NDArray) -> None:
         self._members, self._half = block.members, half
-        self._fields = tuple(field.ravel() for field in (*block.samples, *more_fields))
+        self._fields = [field.ravel() for field in (*block.samples, *more_fields)]
         days, _, columns = block.aod.shape
         self._places = np.zeros((columns + 2 * half) * (2 * half + 1) * days + LANES, np.uint64)
         self.values = np.zeros((len(self._fields), self._places.size), np.float32)
@@ -34,15 +34,16 @@ class Strip:
 
     def fill(self, row: int) -> None:
         count = _find(self._members, row, self._half, self._places, self.starts)
-        _gather(self._fields, self._places, count, self.values)
+        for field, values in zip(self._fields, self.values, strict=True):
+            _gather(field, self._places, count, values)
 
 
 def box_samples(block: Block, row: int, column: int, box: Box) -> tuple[NDArray, NDArray]:
     """The AOD and Δα of one cell's samples."""
     strip = Strip(block, box.half)
     strip.fill(row)
-    member = np.zeros(strip.values.shape[1])
-    choose(strip.values, strip.starts, column, *block.centres[row, column], box, member)
+    member, (albedo, water) = np.zeros(strip.values.shape[1]), block.centres[row, column]
+    choose(strip.values, strip.starts, column, albedo, water, box, member)
     return strip.values[AOD, member > 0], strip.values[DELTA, member > 0]
 
 
@@ -82,7 +83,6 @@ def _find(members: NDArray, row: int, half: int, places: NDArray, starts: NDArra
 
 
 @leaf
-def _gather(fields: tuple[NDArray, ...], places: NDArray, count: int, out: NDArray) -> None:
+def _gather(field: NDArray, places: NDArray, count: int, out: NDArray) -> None:
     for i in range(count):
-        for n in range(len(fields)):
-            out[n, i] = fields[n][places[i]]
+        out[i] = field[places[i]]

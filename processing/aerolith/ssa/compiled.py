@@ -7,4 +7,5 @@ from numba import njit
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 kernel = njit(cache=True, **_OPTIONS)
 # For what is called once a cell and makes no array: counting references to its arguments would cost more than its work.
-leaf = njit(cache=True, _nrt=False, **_OPTIONS)
+_UNCOUNTED: dict[str, Any] = {"_nrt": False}
+leaf = njit(cache=True, **_OPTIONS, **_UNCOUNTED)

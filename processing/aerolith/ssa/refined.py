@@ -16,7 +16,7 @@ from aerolith.ssa.box_fit import (
     without_outliers,
 )
 from aerolith.ssa.boxes import AOD, DELTA, Box, Strip, choose
-from aerolith.ssa.compiled import kernel
+from aerolith.ssa.compiled import leaf
 from aerolith.ssa.posterior import Covariance, Errors, estimate, with_systematic
 from aerolith.ssa.regression import NO_SPREAD, fit
 from aerolith.ssa.response import Sunlit, light, response
@@ -70,11 +70,13 @@ def refined(block: Block, tables: Tables, settings: SsaSettings, rows: slice = s
     strip = Strip(block, rules.box.half, *more_fields(block, slants))
     shape = tables.curves[:, :, :, 0].shape
     table, by_slant = np.zeros(shape), np.zeros(shape)
+    room, size = strip.values.shape[1], tables.axes.ssa.size
+    scratch = *np.zeros((3, room)), np.zeros(TERMS * size), np.zeros((2, TERMS)), np.zeros((2, size))
     for row, result in zip(wanted, out, strict=True):
         strip.fill(row)
         sunlit = Sunlit(tables.curves, weights[row], np.zeros(shape[:3], bool), table, by_slant)
         cells = strip.values, strip.starts, block.centres[row], land[row], lit[row], slant[row]
-        _retrieve_row(*cells, sunlit, tables.axes, rules, result)
+        _retrieve_row(*cells, sunlit, tables.axes, np.cbrt(tables.axes.water_vapour), rules, scratch, result)
     return _judged(Found(*out.transpose(1, 0, 2)), land[rows], tables.axes.ssa, settings)
 
 
@@ -106,7 +108,7 @@ def _judged(found: Found, land: NDArray, axis: NDArray, settings: SsaSettings) -
     return retrieved | {"p_value_refined": p, "status": status}
 
 
-@kernel
+@leaf
 def _retrieve_row(
     strip: NDArray,
     starts: NDArray,
@@ -116,14 +118,15 @@ def _retrieve_row(
     slant: float,
     sunlit: Sunlit,
     axes: Axes,
+    wetness_axis: NDArray,
     rules: Rules,
+    scratch: tuple[NDArray, ...],
     out: NDArray,
 ) -> None:
     """Fill `out`, which has a line for each field of `Found`. The sun is the row's, in the middle of the block."""
     size, x, y = axes.ssa.size, strip[AOD], strip[DELTA]
-    member, moves, moved = np.zeros(x.size), np.zeros(x.size), np.zeros(x.size)
-    here, terms, misses = np.zeros(TERMS * size), np.zeros((2, TERMS)), np.zeros((2, size))
-    wetness_axis, table, by_slant = np.cbrt(axes.water_vapour), sunlit.table, sunlit.by_slant
+    member, moves, moved, here, terms, misses = scratch
+    table, by_slant = sunlit.table, sunlit.by_slant
     for column in range(land.size):
         albedo, water, error = centres[column, 0], centres[column, 1], rules.errors[int(land[column])]
         start, stop = choose(strip, starts, column, albedo, water, rules.box, member)

@@ -34,8 +34,8 @@ def retrieve_cases(
     """
     fields = np.broadcast_arrays(aod, aod_difference, water_vapour_cm, surface_albedo, delta_albedo)
     *shape, samples = fields[0].shape
-    maps = [field.reshape(-1, samples).T[:, None] for field in fields]
-    place = np.array([lat], float), np.full(samples, day_of_year), np.full(maps[0].shape[1:], land)
+    x, difference, water, albedo, y = (field.reshape(-1, samples).T[:, None] for field in fields)
+    place = np.array([lat], float), np.full(samples, day_of_year), np.full(x.shape[1:], land)
     alone = (settings or SsaSettings()).model_copy(update={"box_cells": 1})
-    block = Block(*maps, *place, copies_poleward_of=90)
+    block = Block(x, difference, water, albedo, y, *place, copies_poleward_of=90)
     return {name: values.reshape(shape) for name, values in retrieve(block, tables, alone).items()}

@@ -69,7 +69,7 @@ class Tables:
     @cached_property
     def curves(self) -> NDArray:
         """(model, albedo, water vapour, zenith, term and ssa): Δα as a polynomial in `squeeze(aod)`."""
-        basis = np.vander(squeeze.py_func(self.aod), TERMS, increasing=True)
+        basis = np.vander([squeeze(aod) for aod in self.aod], TERMS, increasing=True)
         weights = np.diag(1 / (0.2 + self.aod))  # Where AOD is low it spreads little, and a slope needs a close fit.
         terms = np.moveaxis(np.linalg.pinv(weights @ basis) @ weights @ self._delta, 0, 3)
         return np.ascontiguousarray(terms.reshape(*terms.shape[:4], -1))

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import cast
 
 from aerolith.gridding.periods import DAYS
 from aerolith.pipeline.feed import Feed
 from aerolith.pipeline.inputs import Kept
 from aerolith.pipeline.run import Run
+from aerolith.pipeline.samples import Samples
 from aerolith.products import ssa_validation
 from aerolith.products.ssa import tasks
 from aerolith.products.ssa.days import on_the_grid
@@ -67,7 +69,8 @@ def _note_what_is_missing(run: Run, modis: Kept, ceres: Kept) -> None:
         if alone := sorted(set(kept.periods).difference(shared)):
             days = f"{len(alone)} days from {alone[0]} to {alone[-1]}" if alone[1:] else alone[0]
             run.note(f"There is {name} but no {other} for {days}; a day enters the retrieval once it has both.")
-        held = {variable for file in kept.select(shared[-1:]).handle for variable in file.variables}
+        files = cast(Samples, kept.select(shared[-1:]).handle)
+        held = {variable for file in files for variable in file.variables}
         if shared and (lacking := [variable for variable in kept.feed.reader.names if variable not in held]):
             run.note(
                 f"The {name} files of {shared[-1]} lack {', '.join(lacking)}, which the retrieval needs; add files "

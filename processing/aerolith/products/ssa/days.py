@@ -35,7 +35,7 @@ def daily_fields(
 ) -> dict[str, NDArray]:
     """The daily variables and `aod_difference`, each of shape (day, row, lon)."""
     maps, fluxes = _maps(days, rows, modis), _maps(days, rows, ceres)
-    surface, delta = albedos(*(fluxes["", name] for name in FLUXES), min_insolation_w_m2)
+    surface, delta = albedos(**{name: fluxes["", name] for name in FLUXES}, min_insolation_w_m2=min_insolation_w_m2)
     return {
         "aod": platform_mean(maps["Terra", "aod"], maps["Aqua", "aod"]),
         "aod_difference": maps["Terra", "aod"] - maps["Aqua", "aod"],

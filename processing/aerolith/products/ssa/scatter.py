@@ -1,6 +1,7 @@
 """The samples behind one weekly regression, from an opened `ssa_daily`."""
 
 from datetime import date
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -24,7 +25,9 @@ def cell_samples(
     days = WEEKS.days(WEEKS.key(np.datetime64(day).astype("datetime64[D]").item()))
     rows = slice(max(row - box.half, 0), row + box.half + 1)
     week = daily.sel(time=slice(str(days.first), str(days.last))).isel(lat=rows)
-    fields = {name: week[name].values for name in ("aod", "water_vapour", "surface_albedo", "delta_albedo")}
+    fields: dict[str, Any] = {
+        name: week[name].values for name in ("aod", "water_vapour", "surface_albedo", "delta_albedo")
+    }
     block = Block(
         **fields,
         aod_difference=np.full_like(fields["aod"], np.nan),

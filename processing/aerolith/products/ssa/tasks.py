@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -59,8 +59,9 @@ def week(
     """The days are made again from the kept samples: with its halo, `ssa_daily` would take four times the requests."""
     halo, days = settings.box_cells // 2, [date.fromisoformat(key) for key in DAYS.keys(WEEKS.days(period))]
     wide = slice(max(rows.start - halo, 0), min(rows.stop + halo, GRID.shape[0]))
+    fields: dict[str, Any] = daily_fields(days, wide, modis, ceres, settings.min_insolation_w_m2)
     block = Block(
-        **daily_fields(days, wide, modis, ceres, settings.min_insolation_w_m2),
+        **fields,
         lat=GRID.lat[wide],
         day_of_year=np.array([each.timetuple().tm_yday for each in days]),
         land=is_land()[wide],
