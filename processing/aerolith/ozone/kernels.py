@@ -44,4 +44,5 @@ def smooth(truth: NDArray, first_guess: NDArray, kernel: NDArray) -> NDArray:
 
     The first guess stands in wherever the truth is missing or not positive, as above burst.
     """
-    return first_guess * np.exp(kernel @ np.log(np.where(truth > 0, truth / first_guess, 1)))
+    change = kernel @ np.log(np.where(truth > 0, truth / first_guess, 1))
+    return first_guess * np.exp(np.where(np.abs(change) < 20, change, np.nan))  # More comes only of a damaged kernel.

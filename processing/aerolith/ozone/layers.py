@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicHermiteSpline
 
-from aerolith.validation.columns import DU_PER_PPMV_HPA, Ascent, OzoneAscent
+from aerolith.validation.columns import DU_PER_PPMV_HPA, Ascent, OzoneAscent, layer_pressures
 
 
 def cut_at_ground(edges_hpa: NDArray, layers: int, surface_hpa: float) -> NDArray:
@@ -42,8 +42,11 @@ def regrid(ppbv: NDArray, edges_hpa: NDArray, new_edges_hpa: NDArray) -> NDArray
     result = np.full(new_edges_hpa.size - 1, np.nan)
     runs = np.flatnonzero(np.diff(np.isfinite(ppbv), prepend=False, append=False)).reshape(-1, 2)
     for start, stop in runs:
-        edges = edges_hpa[start : stop + 1]
-        running = np.append(0, np.cumsum(ppbv[start:stop] * np.diff(edges)))
-        means = np.diff(PchipInterpolator(edges, running, extrapolate=False)(new_edges_hpa)) / np.diff(new_edges_hpa)
-        result = np.where(np.isfinite(means), means, result)
+        edges, means = edges_hpa[start : stop + 1], ppbv[start:stop]
+        at_edges = np.exp(np.interp(np.log(edges), np.log(layer_pressures(edges)), np.log(means)))
+        least = np.minimum(np.append(means[0], means), np.append(means, means[-1]))
+        slopes = np.minimum(at_edges, 3 * least)  # Any steeper, and a new layer could be negative.
+        running = CubicHermiteSpline(edges, np.append(0, np.cumsum(means * np.diff(edges))), slopes, extrapolate=False)
+        found = np.maximum(np.diff(running(new_edges_hpa)) / np.diff(new_edges_hpa), 0)
+        result = np.where(np.isfinite(found), found, result)
     return result

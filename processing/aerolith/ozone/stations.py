@@ -27,5 +27,5 @@ def sites(names: Sequence[str], lat: NDArray, lon: NDArray) -> list[str]:
     begins = np.strings.startswith(keys[:, None], keys) & np.array([not key[-1:].isdigit() for key in keys])
     group_of = connected_components(near & begins, directed=False)[1][key_of]
     spellings = Counter(zip(group_of.tolist(), names, strict=True))
-    commonest = {group: name for group, name in sorted(spellings, key=lambda pair: (spellings[pair], pair))}
+    commonest = dict(sorted(spellings, key=lambda pair: (spellings[pair], pair)))
     return [commonest[group] for group in group_of]

@@ -34,6 +34,11 @@ def recognise(file: File) -> bool:
 
 def read(file: File, names: Names) -> xr.Dataset:
     flight = next(layout for layout in FORMATS if layout.recognise(file.head_text)).parse(file.lines, file.name)
+    if abs(flight.lon) <= 90 < abs(flight.lat) <= 360:
+        flight.lat, flight.lon = flight.lon, flight.lat
+        flight.warnings.append(f"{file.name} has its latitude and longitude swapped; they were swapped back.")
+    if not abs(flight.seconds) < 2 * 86400:
+        flight.seconds = np.nan
     if not (abs(flight.lat) <= 90 and abs(flight.lon) <= 360):
         raise GranuleError(f"its latitude and longitude ({flight.lat:g}, {flight.lon:g}) are missing or impossible")
     columns = cleaning.ascent(flight)
@@ -41,8 +46,8 @@ def read(file: File, names: Names) -> xr.Dataset:
     flags = quality.flags(flight, columns, ozone)
     time = flight.day + np.timedelta64(int(np.nan_to_num(flight.seconds)), "s")
     lon = float(wrap_longitude(flight.lon))
-    variables: dict[str, tuple] = {
-        name: (("launch", "level"), columns[name][None], {"long_name": long_name, "units": units})
+    variables = {
+        name: _variable(columns[name], long_name=long_name, units=units)
         for name, (long_name, units) in PROFILE.items()
         if name in columns
     }
@@ -51,8 +56,8 @@ def read(file: File, names: Names) -> xr.Dataset:
         ("column_to_burst", ozone.to_burst(), "ozone from the ground to burst", "DU"),
         ("total_column", np.nan if flags else ozone.total(ozone.residual()), TOTAL.long_name, "DU"),
     ):
-        variables[name] = ("launch", np.array([value]), {"long_name": long_name, "units": units})
-    place = {"time": np.array([time], "datetime64[ns]"), "lat": np.array([flight.lat]), "lon": np.array([lon])}
+        variables[name] = _variable(value, long_name=long_name, units=units)
+    place = {"time": _variable(time.astype("datetime64[ns]")), "lat": _variable(flight.lat), "lon": _variable(lon)}
     attrs = {
         "station": flight.station or f"{flight.lat:.2f}, {lon:.2f}",
         "layout": flight.layout,
@@ -61,7 +66,13 @@ def read(file: File, names: Names) -> xr.Dataset:
         "version": f"{np.nan_to_num(flight.version):08.2f}",
     }
     attrs |= {"warnings": "\n".join(flight.warnings)} if flight.warnings else {}
-    return xr.Dataset(variables, {name: ("launch", values) for name, values in place.items()}, attrs)
+    return xr.Dataset(variables, place, attrs)
+
+
+def _variable(values: Any, **attrs: str) -> xr.Variable:
+    """One launch's value or profile. xarray's checks of its input would cost more than parsing a small file."""
+    array = np.asarray(values)[None]
+    return xr.Variable(("launch", "level")[: array.ndim], array, attrs, fastpath=True)
 
 
 def _instrument(flight: Flight, burst_hpa: float) -> str:

@@ -147,10 +147,11 @@ def footprints(
     values = {name: np.array(array, dtype=float) for name, array in found.items() if array is not None}
     surface = values["surface_pressure"] = fields.need("surface_pressure")
     count = layers_above_ground(edges_hpa, surface)
-    count = values["layers"] = np.where(values.get("layers", count) >= 1, values.get("layers", count), count)
+    stated = values.get("layers", count)
+    count = np.where((stated >= 1) & (stated <= np.searchsorted(edges_hpa[:-1], surface)), stated, count)
+    values["layers"] = np.where(np.isnan(surface), np.nan, count)
     number = np.arange(1, edges_hpa.size)
-    good = good & (surface > 300) & (surface < 1200) & (count <= number.size)
-    good &= surface > edges_hpa[np.minimum(count, number.size).astype(int) - 1]
+    good = good & (surface > 300) & (surface < 1200)
     for name in {"ozone", "first_guess", "temperature"} & set(values):
         if values[name].shape != (fields.size, number.size):
             raise GranuleError(f"its {name} has shape {values[name].shape}, which does not fit {number.size} levels")

@@ -20,7 +20,7 @@ from aerolith.validation.columns import (
     layers_above_ground,
 )
 
-BIAS_PERCENT, NOISE_PERCENT = 4.0, 3.0  # Of each retrieved layer, against the truth as the kernel sees it.
+BIAS_PERCENT, NOISE_PERCENT = 3.0, 2.0  # Of each retrieved layer, against the truth as the kernel sees it.
 WARM_K = 0.5  # The bias of retrieved temperature.
 OMI_FACTOR = 1.02
 WIND_M_S = 12.0  # From the west.
@@ -52,7 +52,7 @@ class Air:
     launch: datetime
 
     def _draws(self) -> NDArray:
-        return np.random.default_rng([self.launch.toordinal(), round(self.station.surface_hpa)]).normal(size=8)
+        return np.random.default_rng([self.launch.toordinal(), round(self.station.surface_hpa)]).uniform(-1.7, 1.7, 6)
 
     @property
     def tropopause_hpa(self) -> float:
@@ -64,16 +64,17 @@ class Air:
 
     def first_guess(self, pressure_hpa: ArrayLike) -> NDArray:
         """Mixing ratio [ppbv]: a smooth profile that knows the station and nothing of the day."""
-        peak_hpa = 8 + self.station.tropopause_hpa / 40
-        x = np.log(np.divide(pressure_hpa, peak_hpa))
-        return 40 + (9500 - 12 * self.station.tropopause_hpa) * np.exp(-((x / np.where(x > 0, 1.65, 2.6)) ** 2))
+        poleward = (self.station.tropopause_hpa - 100) / 130
+        x = np.log(np.divide(pressure_hpa, 25 + 20 * poleward))
+        layer_mpa = 14 * np.exp(-((x / np.where(x > 0, 0.9 + 0.35 * poleward, 1.5 + 0.2 * poleward)) ** 2))
+        return 40 + 1e4 * np.divide(layer_mpa, pressure_hpa)
 
     def ozone(self, pressure_hpa: ArrayLike) -> NDArray:
         """Mixing ratio [ppbv]: the first guess with a season, broad weather, and thin layers that no kernel sees."""
         z, draw = np.log(np.divide(1000, pressure_hpa)), self._draws()
         season = np.cos(2 * np.pi * (self.launch.timetuple().tm_yday - 90) / 365) * np.sign(self.station.lat)
-        broad = (0.1 * season + 0.1 * draw[2]) * np.exp(-(((z - 2.6) / 1.3) ** 2)) + 0.15 * draw[3] * np.exp(-z * z)
-        thin = 0.15 * np.sin(9 * z + 3 * draw[4]) * np.exp(-((z / 3) ** 4))
+        broad = (0.2 * season + 0.25 * draw[2]) * np.exp(-(((z - 2.1) / 1.2) ** 2)) + 0.2 * draw[3] * np.exp(-z * z)
+        thin = 0.12 * np.sin(9 * z + 3 * draw[4]) * np.exp(-((z / 3) ** 4))
         # The truth rejoins the first guess below any burst, so that a sonde sees all that the retrieval does.
         return self.first_guess(pressure_hpa) * np.exp((broad + thin) * np.clip((4.4 - z) / 0.6, 0, 1))
 
@@ -132,8 +133,8 @@ def retrieval(air: Air, shape: tuple[int, int] = (7, 6), after: timedelta = time
     )
 
 
-def sonde(air: Air) -> files.Sounding:
-    pressure = np.geomspace(air.station.surface_hpa, air.burst_hpa, 700).round(3)
+def sonde(air: Air, levels: int = 700) -> files.Sounding:
+    pressure = np.geomspace(air.station.surface_hpa, air.burst_hpa, levels).round(3)
     height_m = 7000 * np.log(pressure[0] / pressure)
     return files.Sounding(
         air.station.name,

@@ -88,8 +88,12 @@ def write_woudc(folder: Path, flight: Sounding) -> Path:
         "TIMESTAMP": ("UTCOffset,Date,Time", f"+00:00:00,{flight.launch:%Y-%m-%d,%H:%M:%S}"),
         "FLIGHT_SUMMARY": ("IntegratedO3", f"{flight.column_du:.2f}"),
         "PROFILE": (
-            "Pressure,O3PartialPressure,Temperature,Duration,WindSpeed,WindDirection",
-            *("{:.3f},{:.4f},{:.2f},{:.0f},{},270".format(*row, flight.west_wind_m_s) for row in _rows(flight)),
+            "Pressure,O3PartialPressure,Temperature,WindSpeed,WindDirection,LevelCode,Duration,GPHeight,"
+            "RelativeHumidity,SampleTemperature",
+            *(
+                f"{p:.3f},{o3:.4f},{t:.2f},{flight.west_wind_m_s},270,0,{s:.0f},{5 * s:.0f},{p / 20:.0f},25.0"
+                for p, o3, t, s in _rows(flight)
+            ),
         ),
     }
     lines = [f"* {LABEL}", *(line for name, rows in tables.items() for line in ("", f"#{name}", *rows))]

@@ -7,6 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 EARTH_RADIUS_KM = 6371.0
 
+_WORTH_SIFTING = 20_000
+_PIECE = 2**15  # Points whose intermediate arrays stay in the processor's cache.
+
 
 class Points(NamedTuple):
     """Samples with a missing time or place pair with nothing."""
@@ -85,25 +88,37 @@ def _hours(time: NDArray) -> NDArray:
 
 def _candidates(first: Points, second: Points, max_km: float, max_hours: float) -> list[NDArray]:
     """The rows of each set that are worth a place in a tree. Most of a swath is far from every station."""
-    sets = (first, second)
-    rows = [np.flatnonzero(_known(points)) for points in sets]
-    few, many = (0, 1) if rows[0].size <= rows[1].size else (1, 0)
-    if rows[few].size:
-        lat = [points.lat[index] for points, index in zip(sets, rows, strict=True)]
-        rows[many] = rows[many][_beside(lat[many], lat[few], np.degrees(max_km / EARTH_RADIUS_KM))]
-        hours = [_hours(points.time[index]) for points, index in zip(sets, rows, strict=True)]
-        rows[many] = rows[many][_beside(hours[many], hours[few], max_hours)]
-    return rows
+    if first.lat.size > second.lat.size:
+        return _candidates(second, first, max_km, max_hours)[::-1]
+    few = np.flatnonzero(_known(first))
+    if second.lat.size < _WORTH_SIFTING:
+        return [few, np.flatnonzero(_known(second))]
+    near = _sifted(Points(*(axis[few] for axis in first)), second, max_km, max_hours)
+    return [few, near[_known(Points(*(axis[near] for axis in second)))]]
 
 
-def _beside(values: NDArray, others: NDArray, reach: float) -> NDArray:
-    """True for every value within reach of one of the others, and for a few more."""
-    width = max(1.001 * reach, float(np.ptp(others)) / 1e6)
-    start = others.min() - 2.5 * width
-    bins = ((others - start) / width).astype(int)
-    occupied = np.zeros(bins.max() + 3, bool)
-    occupied[bins[:, None] + [-1, 0, 1]] = True
-    return occupied.take(((values - start) / width).astype(int), mode="clip")
+def _sifted(few: Points, many: Points, max_km: float, max_hours: float) -> NDArray:
+    """The rows of `many` in or beside a coarse cell that holds one of `few`. Time wraps round, like longitude."""
+    reach = max(1.01 * np.degrees(max_km / EARTH_RADIUS_KM), 1)
+    rows, columns = (2 ** int(np.log2(max(degrees / reach, 1))) for degrees in (180, 90))
+    shape = (rows, columns, 256)
+
+    def cells(points: Points) -> NDArray:
+        with np.errstate(invalid="ignore"):
+            row = np.clip(((points.lat + 90.0) * (rows / 180)).astype(np.int32), 0, rows - 1)
+            column = np.floor(points.lon * (columns / 360)).astype(np.int32) & (columns - 1)
+            moment = np.floor(_hours(points.time) / (1.01 * max_hours)).astype(np.int64) & 255
+        return (row * columns + column) * 256 + moment
+
+    occupied = np.zeros(shape, bool)
+    occupied.flat[cells(few)] = True
+    # A cell is four times the limit wide at the equator, which is not enough where the meridians close in.
+    polar = np.abs(np.linspace(-90, 90, 2 * rows + 1)[1::2]) + 90 / rows + reach > 70
+    occupied[polar] |= occupied[polar].any(axis=1, keepdims=True)
+    for axis in range(3):
+        occupied |= np.roll(occupied, 1, axis) | np.roll(occupied, -1, axis)
+    pieces = (Points(*(axis[n : n + _PIECE] for axis in many)) for n in range(0, many.lat.size, _PIECE))
+    return np.flatnonzero(np.concatenate([occupied.take(cells(piece)) for piece in pieces]))
 
 
 def _four_dimensions(points: Points, rows: NDArray, max_km: float, max_hours: float) -> NDArray:

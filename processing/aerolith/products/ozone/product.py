@@ -146,7 +146,7 @@ def _report_sondes(run: Run, columns: Published, residuals: Climatology | None) 
 def _report_matches(
     run: Run, found: Published, feeds: Mapping[str, Feed], passed: NDArray, settings: OzoneSettings
 ) -> None:
-    if run.more_passes:  # What has no match yet may find one in the next pass of a backfill.
+    if not run.last_pass:  # What has no match yet may find one in the next pass of a backfill.
         return
     stored = found.store.view().values(["instrument", "sonde_smoothed_column"]) if _count(found) else {}
     counts = Counter(stored.get("instrument", ()))

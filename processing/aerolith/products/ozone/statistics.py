@@ -1,6 +1,7 @@
 """`ozone_validation.zarr`: the statistics of the matches, overall and by group."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -72,9 +73,7 @@ def _stacked(groups: Sequence[Mapping[str, NDArray]], like: Mapping[str, NDArray
 def _by_distance(satellite: NDArray, truth: NDArray, km: NDArray) -> Arrays:
     """Figs. S4 and S5. Distance grows with height, so only the figures by layer tell the two apart."""
     edges = (*layouts.DISTANCES_KM, np.inf)
-    inside = [
-        np.where((km >= near) & (km < far), satellite, np.nan) for near, far in zip(edges, edges[1:], strict=False)
-    ]
+    inside = [np.where((km >= near) & (km < far), satellite, np.nan) for near, far in pairwise(edges)]
     bins = [errors(values, truth) for values in inside]
     pooled = np.array([compare(values, truth, axis=(0, 2), relative=True).bias for values in inside])
     return _named("{}_by_distance", _stacked(bins, bins[0])) | {"drift_bias": pooled}

@@ -1,12 +1,11 @@
 """Numbers, tables, dates and places as they are typed into sonde files."""
 
-import io
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache, partial
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from aerolith.errors import GranuleError
@@ -18,9 +17,9 @@ Columns = dict[str, NDArray]
 
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?\d{1,3}([., '\xa0\u202f])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
-_FEW_ROWS = 150  # Below this, starting pandas costs more than it saves.
 
 
+@lru_cache(maxsize=1024)
 def key(name: str) -> str:
     """A name without its case, punctuation and bracketed unit."""
     return re.sub(r"\(.*?\)|\[.*?\]|[^a-z0-9]", "", name.lower())
@@ -56,18 +55,23 @@ def degrees(value: str) -> float:
 
 def delimited(rows: Sequence[str], sep: str, wanted: Mapping[str, int]) -> Columns:
     """Columns by their place. Short rows, empty cells and text give NaN."""
-    places = sorted(set(wanted.values()))
-    if len(rows) > _FEW_ROWS:
+    places = list(wanted.values())
+    for prepare in (list, partial(_filled, sep=sep, width=max(places) + 1)) if len(rows) > 5 else ():
         with suppress(ValueError):
-            source = io.BytesIO("\n".join(rows).encode())
-            options = {"names": range(places[-1] + 1), "usecols": places, "index_col": False, "comment": "*"}
-            values = pd.read_csv(source, sep=sep, header=None, dtype=float, quoting=3, **options).to_numpy()
-            return {name: values[:, places.index(place)] for name, place in wanted.items()}
+            table = np.loadtxt(prepare(rows), delimiter=sep, comments="*", usecols=places, ndmin=2)
+            return dict(zip(wanted, table.T, strict=True))
     split = [text.cells(row, sep) if '"' in row else row.split(sep) for row in rows if row.lstrip(' "')[:1] not in "*"]
     return {
         name: np.array([number(row[place]) if place < len(row) else np.nan for row in split], dtype=float)
         for name, place in wanted.items()
     }
+
+
+def _filled(rows: Sequence[str], sep: str, width: int) -> list[str]:
+    """The rows that are not blank, with nan in every empty or absent cell."""
+    end, empty = f"{sep}nan" * (width - 1), f"{sep}nan{sep}"
+    whole = f"{end}\n".join(filter(str.strip, rows)) + end
+    return f"\n{whole}".replace(2 * sep, empty).replace(2 * sep, empty).replace(f"\n{sep}", f"\nnan{sep}").split("\n")
 
 
 def fields(row: str) -> list[str]:
@@ -98,19 +102,22 @@ def ends_within_row(lines: Sequence[str], sep: str | None = None) -> bool:
 
 def launch_day(cell: str, line: int, file_name: str, warnings: list[str]) -> np.datetime64:
     """The stated day. The file's name, which is wrong more often, counts only where that is ambiguous or no date."""
+    if re.fullmatch(r"(19|20)\d\d-\d\d-\d\d", cell) and (plain := parse_day(cell)):
+        return np.datetime64(plain)
     try:
         return parse_times([cell], [line], as_written=True)[0].astype("datetime64[D]")
-    except GranuleError:
+    except GranuleError as error:
         found = re.search(r"(?<!\d)(\d{4})[-_]?(\d\d)[-_]?(\d\d)(?!\d)", file_name)
         named = parse_day("".join(found.groups())) if found else None
         parts = sorted(int(part) % 100 for part in re.findall(r"\d+", cell))
         if named and parts == sorted([named.year % 100, named.month, named.day]):
             return np.datetime64(named)
-        if named and len(parts) != 3:
+        turned = re.fullmatch(r"(\d{4})\D(\d\d)\D(\d\d?)", cell)
+        if turned and (day := parse_day(f"{turned[1]}{turned[3]:0>2}{turned[2]}")):
+            return np.datetime64(day)
+        if named and "ambiguous" not in str(error):
             warnings.append(f"{file_name} states no readable date, so that in its name was used.")
             return np.datetime64(named)
-        if (turned := re.fullmatch(r"(\d{4})\D(\d\d)\D(\d\d?)", cell)) and int(turned[2]) > 12:
-            return parse_times([f"{turned[1]}-{turned[3]}-{turned[2]}"], [line])[0].astype("datetime64[D]")
         raise
 
 

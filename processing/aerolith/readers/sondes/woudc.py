@@ -30,8 +30,8 @@ _BLANK = re.compile(r"""[\s"',;|]*(?:$|[*#])""")
 
 
 def recognise(head: str) -> bool:
-    marks = re.findall(r"#\s*(CONTENT|PLATFORM|LOCATION|TIMESTAMP|PROFILE)\b", head, re.IGNORECASE)
-    return len({mark.upper() for mark in marks}) >= 3
+    marks = re.findall(r"#\s*(\w+)", head)
+    return len({mark.lower() for mark in marks} & {"content", "platform", "location", "timestamp", "profile"}) >= 3
 
 
 @lru_cache(maxsize=1024)

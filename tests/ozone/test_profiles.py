@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from aerolith.ozone import balloon, layers
+from aerolith.ozone.stations import sites
+from aerolith.ozone.statistics import errors, intervals, paper_weights
+from aerolith.readers import read_file
+from aerolith.validation.columns import SOUNDER_EDGES_HPA, OzoneAscent
+from aerolith.validation.statistics import bootstrap
+
+EDGES = layers.cut_at_ground(SOUNDER_EDGES_HPA, 97, 1000)
+
+
+@given(st.integers(0, 999))
+def test_layers_conserve_the_column_of_a_balloon_that_slips_back(seed):
+    random = np.random.default_rng(seed)
+    pressure = np.append(1000, np.geomspace(999, 8, 3000) * np.exp(random.normal(0, 0.002, 3000)))
+    ozone = random.uniform(1, 15, pressure.size)
+    ppbv = layers.sonde_ppbv(OzoneAscent(pressure, ozone), EDGES)
+    top = EDGES[np.isfinite(ppbv).argmax()]
+    assert top == EDGES[pressure.min() <= EDGES][0]
+    rows = slice(np.argmax(pressure <= top))
+    by_rows = 7.8913 * np.trapezoid(ozone[rows], -np.log(pressure[rows]))
+    assert layers.column(ppbv, EDGES, 1000, top) == pytest.approx(by_rows, abs=1)  # Less than two rows' ozone.
+
+
+def test_regridding_conserves_the_column_and_leaves_no_steps():
+    coarse = np.array([0.005, 1, 3, 7, 15, 30, 50, 70, 100, 150, 200, 300, 500, 700, 1000])
+    ppbv = 2000 - (coarse[1:] + coarse[:-1]) / 2
+    fine = layers.regrid(ppbv, coarse, np.append(0.005, EDGES[1:]))
+    assert layers.column(fine, EDGES, 1000, 0) == pytest.approx(layers.column(ppbv, coarse, 1000, 0))
+    true = 2000 - (EDGES[1:] + EDGES[:-1]) / 2
+    # Steps would err by 7 %. The bottom layer has no neighbour below to show its slope.
+    np.testing.assert_allclose(fine[EDGES[1:] < 700], true[EDGES[1:] < 700], rtol=0.01)
+
+
+def test_the_standard_atmospheres_tropopause_is_at_226_hpa_despite_a_thin_inversion():
+    km = np.arange(0, 20, 0.02)
+    temperature = 288.15 - 6.5 * np.minimum(km, 11)
+    pressure = 1013.25 * (temperature / 288.15) ** 5.2559 * np.exp(-np.maximum(km - 11, 0) / 6.3416)
+    temperature += np.interp(km, [7, 7.3, 8], [0, 3, 0])
+    assert balloon.tropopause_hpa(pressure, temperature) == pytest.approx(226.3, rel=0.006)
+    assert np.isnan(balloon.tropopause_hpa(pressure[km < 12.5], temperature[km < 12.5]))
+
+
+@pytest.mark.parametrize("name", ["bu20170609.b18", "reunion_20141210_V05.dat", "ascen_20220105T12_SHADOZV06.dat"])
+def test_a_real_balloons_winds_carry_it_to_where_its_gps_says(samples, name):
+    flight = read_file(samples / "ozone/sondes" / name).isel(launch=0)
+    pressure, lat, lon = flight.pressure.values, flight.balloon_lat.values, flight.balloon_lon.values
+    by_wind = balloon.drift_by_wind(pressure, *(flight[n].values for n in ("wind_speed", "wind_direction", "elapsed")))
+    by_gps = balloon.drift_by_position(lat, lon, lat[0], lon[0])
+    wind, gps = (np.array([balloon.at_levels(pressure, km, 20.0) for km in track]) for track in (by_wind, by_gps))
+    assert np.hypot(*(wind - gps)) < 0.1 * np.hypot(*gps)
+
+
+def test_spellings_of_a_station_are_one_site_but_namesakes_are_not():
+    names = ["EasterIsland", "Easter Island", "Easter Island", "Hilo", "Hilo, Hawaii", "Hilo", "Hilolo", "S1", "S10"]
+    found = sites(names, np.array([-27, -27, -27, 19.4, 19.7, 19.4, 0, 5, 5]), np.zeros(9))
+    assert found == ["Easter Island"] * 3 + ["Hilo"] * 3 + ["Hilolo", "S1", "S10"]
+
+
+def test_equations_s4_and_s5_by_hand():
+    satellite, sonde = np.array([[1.0], [3], [5]]), np.array([[2.0], [2], [np.nan]])  # -50 % and +50 %.
+    found = errors(satellite[:, None], sonde[:, None], paper_weights(satellite))
+    assert found["bias"].ravel() == pytest.approx([0, 25, 40])
+    assert found["rmse"].ravel() == pytest.approx([50, 50, 50])
+    assert found["std"].ravel() == pytest.approx([50, 43.301, 30], abs=1e-3)
+    assert found["count"].ravel().tolist() == [2, 2, 2]
+
+
+def test_intervals_from_sums_equal_those_from_resampling_the_profiles():
+    random = np.random.default_rng(1)
+    sonde = random.uniform(50, 100, (40, 3))
+    satellite, launches = sonde * random.normal(1.05, 0.1, sonde.shape), np.arange(40) // 2
+    sonde[:15, 0] = np.nan
+    found = intervals(satellite, sonde, satellite**2, launches, 100)
+    for name in ("bias", "rmse", "std", "r2"):
+        ends = bootstrap(lambda a, b, n=name: errors(a, b, a**2)[n], satellite, sonde, groups=launches, resamples=100)
+        np.testing.assert_allclose([found[f"{name}_low"], found[f"{name}_high"]], ends, rtol=1e-8)

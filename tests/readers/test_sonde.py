@@ -1,0 +1,188 @@
+"""Real flights against an independent reader's figures, and the ways that people edit and damage such files."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from aerolith import GranuleError
+from aerolith.readers import read_file
+from aerolith.readers.sonde import describe
+
+USHUAIA, LERWICK, REUNION = "20151021.ecc.6a.6a28340.smna.csv", "le140101.b11", "reunion_20141210_V05.dat"
+SPIKED, ZEROS = "19960602.ECC.na.na.EIMO.csv", "20060616.ECC.na.na.EIMO.csv"
+
+
+@pytest.fixture
+def edited(samples, tmp_path):
+    """Reads a real file after a change to its text."""
+
+    def read(change, source=USHUAIA, name="flight.txt", encoding="utf-8"):
+        text = (samples / "ozone/sondes" / source).read_text("latin-1")
+        (tmp_path / name).write_bytes(change(text).encode(encoding))
+        return read_file(tmp_path / name)
+
+    return read
+
+
+def profile_rows(change):
+    """A change to the list of a WOUDC file's profile rows."""
+
+    def apply(text):
+        head, rows = re.split(r"(?<=SampleTemperature\n)", text)
+        return head + "\n".join(change(rows.split())) + "\n"
+
+    return apply
+
+
+def test_every_real_flight_matches_the_independent_reader(samples):
+    table = pd.read_csv(samples / "ozone/sondes.csv")
+    assert len(table) == 39
+    for row in table.itertuples():
+        flight = read_file(samples / "ozone/sondes" / row.file)
+        found = describe(flight)
+        assert (found["station"], flight.lat.item(), flight.lon.item()) == (row.station, row.lat, row.lon)
+        assert flight.time.values[0] == np.datetime64(row.launch_utc.rstrip("Z"))
+        faulty = bool(re.match("[A-Z ]{5,}:", row.quirk))
+        assert bool(found["flags"]) == (faulty or row.file == ZEROS), row.file
+        if not faulty and row.file != SPIKED:
+            assert found["burst_hpa"] == row.burst_hpa
+            assert found["column_du"] == pytest.approx(row.integral_to_burst_du, abs=0.011), row.file
+
+
+@pytest.mark.parametrize(
+    ("pattern", "flag"),
+    [
+        ("20000404*", "unit_error"),
+        ("19991007*", "unit_error"),
+        ("20040722*", "truncated"),
+        ("19960120*", "too_short"),
+        ("hilo*", "corrupt_column"),
+        ("20120908*", "ozone_too_high"),
+        ("20060414*", "ozone_too_low"),
+        (ZEROS, "ozone_dropout"),
+    ],
+)
+def test_a_flag_names_its_fault(samples, pattern, flag):
+    flight = read_file(next((samples / "ozone/sondes").glob(pattern)))
+    assert flag in describe(flight)["flags"]
+    assert np.isnan(flight.total_column.item())
+
+
+def test_one_false_pressure_does_not_fake_the_burst(samples, edited):
+    assert read_file(samples / "ozone/sondes" / SPIKED).burst_pressure.item() == 6.1
+    assert edited(profile_rows(lambda rows: [*rows, "0.5,4.2,-34.5"])).burst_pressure.item() == 7
+
+
+def test_swapped_gps_columns_and_misplaced_heights_are_noticed(samples):
+    reunion = read_file(samples / "ozone/sondes" / REUNION)
+    assert (reunion.balloon_lat[0, 0], reunion.balloon_lon[0, 0]) == (-20.893, 55.529)
+    assert "wind_speed" not in read_file(next((samples / "ozone/sondes").glob("20070518*")))
+
+
+EDITS = {
+    "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "quoted": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text),
+    "lower case": lambda text: text.lower(),
+    "misspelt": lambda text: text.replace("O3PartialPressure", "03 Partial Presure (mPa)").replace(
+        "#PROFILE", "#PROFIL"
+    ),
+    "title and bare CR": lambda text: ("Sondeo de ozono\n\n" + text).replace("\n", "\r"),
+    "local time": lambda text: text.replace("+00:00:00,2015-10-21,12:54:00", "-03:00,21/10/2015,954"),
+    "ahead of UTC": lambda text: text.replace("+00:00:00,2015-10-21,12:54:00", "+12,2015-22-10,00:54"),
+    "hemisphere letters": lambda text: text.replace("-54.85,-68.31", "54°51'S,68.31 W"),
+    "east longitude": lambda text: text.replace("-68.31", "291.69"),
+    "top down": profile_rows(lambda rows: rows[::-1]),
+    "with the descent": profile_rows(lambda rows: rows + rows[-20:600:-1]),
+    "in two blocks": profile_rows(lambda rows: rows[:900:2] + rows[1:900:2] + rows[900:]),
+    "text and fills": profile_rows(lambda r: [*r[:50], "hPa,mPa,°C", "* note", "800,9999", "800,inf", ",,,", *r[50:]]),
+    "rows with blanks": profile_rows(lambda rows: [" ".join(row.split(",")[:3]) for row in rows]),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_an_edited_file_reads_like_the_clean_one(edited, edit):
+    flight = edited(EDITS[edit], encoding="utf-16" if edit == "tabs" else "cp1252")
+    assert describe(flight)["flags"] == []
+    assert flight.column_to_burst.item() == pytest.approx(290.50, abs=0.2)
+    assert flight.time.values[0] == np.datetime64("2015-10-21T12:54")
+    assert (flight.lat.item(), flight.lon.item()) == pytest.approx((-54.85, -68.31))
+    assert flight.temperature[0, 0] == pytest.approx(276.55)
+
+
+def test_the_name_settles_an_ambiguous_date_and_nothing_else_does(edited):
+    def ambiguous(text):
+        return text.replace("2015-10-21,12", "02/10/15,12")
+
+    assert edited(ambiguous, name="20151002.ecc.csv").time.values[0] == np.datetime64("2015-10-02T12:54")
+    with pytest.raises(GranuleError, match=r"line \d+: '02/10/15' is ambiguous"):
+        edited(ambiguous)
+
+
+@pytest.mark.parametrize("source", [USHUAIA, LERWICK, REUNION, "bu20170609.b18", "20130227.ECC.6A.6A28027.UKMO.csv"])
+def test_a_cut_file_is_flagged(edited, source):
+    assert (
+        "truncated" in describe(edited(lambda text: text[: text.index("\n", len(text) * 2 // 5) + 1], source))["flags"]
+    )
+
+
+def test_a_row_cut_short_is_dropped_and_flagged(edited):
+    flight = edited(lambda text: text.rstrip().rpartition("\n")[0] + "\n7.0,4")
+    assert describe(flight)["flags"] == ["truncated"]
+    assert flight.ozone[0, -1] == 4.27
+
+
+@pytest.mark.parametrize(("factor", "flag"), [(10, "ozone_too_high"), (0.1, "ozone_too_low")])
+@pytest.mark.parametrize("source", [USHUAIA, "20061005.ECC.6A.6A17005.ABM.csv"])
+def test_ozone_off_by_ten_is_flagged_without_a_header_to_compare(edited, source, factor, flag):
+    def scaled(text):
+        head, rows = text.replace("IntegratedO3", "Unused").split("#PROFILE")
+        return head + "#PROFILE" + re.sub(r"(?m)^([\d.]+),([\d.]+)", lambda m: f"{m[1]},{factor * float(m[2])}", rows)
+
+    assert flag in describe(edited(scaled, source))["flags"]
+
+
+def test_a_flight_without_a_time_of_day_is_read_and_flagged(edited):
+    assert describe(edited(lambda text: text.replace("12:54:00", "")))["flags"] == ["no_launch_time"]
+
+
+@pytest.mark.parametrize(
+    ("change", "source", "cause"),
+    [
+        (lambda text: text.split("#PROFILE")[0], USHUAIA, "no #PROFILE"),
+        (lambda text: text.split("#PROFILE")[0].replace("OzoneSonde", "TotalOzone"), USHUAIA, "category TotalOzone"),
+        (lambda text: text.replace("-54.85,", ","), USHUAIA, "latitude and longitude"),
+        (lambda text: text.replace("O3PartialPressure", "Current"), USHUAIA, "needs Pressure and O3PartialPressure"),
+        (profile_rows(lambda rows: []), USHUAIA, "no row"),
+        (lambda text: text[:2000], LERWICK, "cut short"),
+        (lambda text: text[:900], REUNION, "cut short"),
+    ],
+)
+def test_what_cannot_be_read_is_refused_with_its_cause(edited, change, source, cause):
+    with pytest.raises(GranuleError, match=cause):
+        edited(change, source)
+
+
+def test_noaa_l100_as_documented(tmp_path):
+    pressure = np.geomspace(830, 8, 300)
+    ozone = 3 + 11 * np.exp(-(np.log(pressure / 25) ** 2))
+    rows = [
+        f"{n:4d} {p:7.2f} {n / 10:7.3f}  300.0  -50.0-100.0   10 {99.9 if n == 100 else o3:6.2f}  0.050"
+        for n, (p, o3) in enumerate(zip(pressure, ozone, strict=True))
+    ]
+    (tmp_path / "flight").write_text(
+        "SIMULATED, for SHADOZ\n\nStation        : Boulder, CO\nStation Height : 1743 meters\nLatitude       : 39.95\n"
+        "Longitude      : -105.20\nLaunch Date    : 27 December 2023\nLaunch Time    : 20:31:51 GMT\n"
+        "O3 Sonde ID    : 2Z1202   Background: 0.020 microamps\n"
+        "Sonde Total O3 : 303   (47) DU      Sonde Total O3 (SBUV): 291 (35) DU\n\n"
+        "Level   Press    Alt   Pottp   Temp   FtempV   Hum  Ozone  Ozone\n"
+        " Num     hPa      km     K      C       C       %    mPa    ppmv\n" + "\n".join(rows) + "\n"
+    )
+    flight = read_file(tmp_path / "flight")
+    # 7.891 (3 ln(830 / 8) + 11 sqrt(pi) (1 + erf(ln(25 / 8))) / 2)
+    by_hand = pytest.approx(255.5, abs=0.2)
+    assert describe(flight) == {"station": "Boulder, CO", "burst_hpa": 8, "column_du": by_hand, "flags": []}
+    assert flight.time.values[0] == np.datetime64("2023-12-27T20:31:51")
+    assert flight.temperature[0, 5] == pytest.approx(223.15)
