@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from aerolith import GranuleError
+from aerolith import GranuleError, read
 from support import toy
 
 
@@ -30,3 +30,18 @@ def test_a_foreign_file_is_named(tmp_path):
     (tmp_path / "notes.txt").write_text("no granule")
     with pytest.raises(GranuleError, match=r"notes\.txt"):
         xr.open_dataset(tmp_path / "notes.txt", engine="aerolith")
+
+
+@pytest.mark.parametrize(
+    ("path", "product"),
+    [
+        ("ozone/sondes/19960602.ECC.na.na.EIMO.csv", "sonde"),
+        ("ozone/satellite/mls_o3_l2.he5", "mls"),
+        ("ozone/satellite/AIRS.2002.08.30.227.L2.RetStd_H.v6.0.12.0.G14101125810.hdf", "airs"),
+        ("stratosphere/SAGE_II_SPEC_198410.7.00", "sage2"),
+    ],
+)
+def test_real_text_hdf_and_binary_files_open_as_they_are_read(samples, path, product):
+    granule = xr.open_dataset(samples / path, engine="aerolith")
+    assert granule.attrs["product"] == product
+    xr.testing.assert_identical(granule, read(samples / path))

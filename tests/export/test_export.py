@@ -62,7 +62,9 @@ def test_the_cf_test_can_fail(store, saved, tmp_path):
     assert "bananas" in str(cf_errors(tmp_path / "cut.nc"))
 
 
-def test_csv_has_a_row_for_each_cell(store, saved):
+@pytest.mark.parametrize("rows_at_once", [5, 30, 1000])
+def test_csv_has_a_row_for_each_cell(store, saved, monkeypatch, rows_at_once):
+    monkeypatch.setattr(aerolith.export.csv, "ROWS_AT_ONCE", rows_at_once)
     table = saved(store, "csv")
     assert list(table.columns[:4]) == ["time", "lat", "lon", "aod_mean"]
     assert table.simulated.all()

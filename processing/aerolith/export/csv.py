@@ -1,6 +1,7 @@
 """Writing a Dataset as one table, a block of rows at a time."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -36,12 +37,18 @@ def write_csv(data: xr.Dataset, path: Path, every_variable: bool) -> list[str]:
     data = data.drop_dims([dim for dim in data.dims if dim not in dims])
     data = data.assign_coords({dim: np.arange(data.sizes[dim]) for dim in dims if dim not in data.coords})
     with path.open("w", encoding="utf-8", newline="") as file:
-        for number, block in enumerate(list(blocks(main, dims[0], ROWS_AT_ONCE)) or [{}]):
-            table = _table(data.isel(block), dims)
-            table.to_csv(file, header=number == 0, index=False, lineterminator="\r\n")
-    return [f"left out, as they do not fit these rows (choose them with --variable): {', '.join(others)}"] * bool(
-        others
-    )
+        for number, piece in enumerate(_pieces(data, str(main.name), dims)):
+            _table(piece, dims).to_csv(file, header=number == 0, index=False, lineterminator="\r\n")
+    some = ", ".join(others[:8]) + (f" and {len(others) - 8} more" if len(others) > 8 else "")
+    return [f"left out, as they do not fit these rows (choose them with --variable): {some}"] if others else []
+
+
+def _pieces(data: xr.Dataset, main: str, dims: list[str]) -> Iterator[xr.Dataset]:
+    if data[main].size <= ROWS_AT_ONCE:
+        yield data
+        return
+    for block in blocks(data[main], dims[0], ROWS_AT_ONCE):
+        yield from _pieces(data.isel(block).compute(), main, dims[1:])
 
 
 def _table(data: xr.Dataset, dims: list[str]) -> pd.DataFrame:

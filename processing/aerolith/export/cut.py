@@ -89,7 +89,8 @@ def cut(data: xr.Dataset, days: Days, place: Box | Point | None) -> xr.Dataset:
     rows: dict[str, NDArray] = {}
     for dim, keep in keeps:
         rows[dim] = rows.get(dim, True) & keep
-    if place and not all(keep.any() for keep in rows.values()):
+    empty = {dim for dim, keep in rows.items() if not keep.any()}
+    if place and (empty == set(rows) or empty & {"time", "lat", "lon"}):
         where = ", ".join(f"{name} {value:g}" for name, value in place._asdict().items())
         hint = "; a box must hold a cell's centre" if isinstance(place, Box) and "lat" in data.dims else ""
         raise AerolithError(f"the store has nothing at {where}{hint}")

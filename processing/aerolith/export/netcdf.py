@@ -27,18 +27,32 @@ def write_netcdf(data: xr.Dataset, path: Path) -> None:
             file.createDimension(str(dim), size)
         for name, variable in data.variables.items():
             attrs = dict(variable.attrs)
+            if ancillary := [other for other in attrs.pop("ancillary_variables", "").split() if other in data]:
+                attrs["ancillary_variables"] = " ".join(ancillary)
             if variable.dtype.kind == "M" and name not in bounds:
                 attrs |= {"units": TIME_UNITS, "calendar": "standard", "units_metadata": "leap_seconds: none"}
             if name in data.data_vars and (coords := [str(c) for c in data[name].coords if c not in data.dims]):
                 attrs["coordinates"] = " ".join(coords)
-            _write(file, str(name), variable, attrs, may_be_missing=name not in {*data.dims, *bounds})
+            if name in data.dims and variable.dtype.kind in "OUT":
+                _write_labels(file, str(name), variable.values, attrs)
+            else:
+                _write(file, str(name), variable, attrs, may_be_missing=name not in {*data.dims, *bounds})
+
+
+def _write_labels(file: netCDF4.Dataset, name: str, labels: NDArray, attrs: Mapping[str, Any]) -> None:
+    """CF wants a coordinate variable numeric, so text goes in rows of characters. xarray reads those as an index."""
+    encoded = np.array([label.encode() for label in labels], dtype=bytes)
+    width = file.createDimension(f"{name}_characters", encoded.itemsize)
+    written = file.createVariable(name, "S1", (name, width.name))
+    written[:] = encoded.view("S1").reshape(labels.size, width.size)
+    written.setncatts({**attrs, "_Encoding": "utf-8"})
 
 
 def _write(
     file: netCDF4.Dataset, name: str, variable: xr.Variable, attrs: Mapping[str, Any], may_be_missing: bool
 ) -> None:
     kind = variable.dtype.kind
-    dtype = str if kind in "OUT" else np.dtype(float) if kind == "M" else variable.dtype
+    dtype = str if kind in "OUT" else np.dtype(float if kind == "M" else variable.encoding.get("dtype", variable.dtype))
     options: dict[str, Any] = {"fill_value": np.nan if kind in "fM" and may_be_missing else False}
     if dtype is not str and variable.ndim > 1 and variable.size:
         chunks = (1 if variable.ndim > 2 else min(variable.shape[0], 1024), *variable.shape[1:])

@@ -16,6 +16,7 @@ from aerolith.report.style import MISSING, edges, mesh
 
 COASTLINES = Path(__file__).with_name("coastlines.npy")  # Made by scripts/derive_coastlines.py.
 BREAK = -32768
+FEW_CELLS = 300  # So few, such as stations, are marked with dots where a cell would be too small to see.
 GLOBE = (-180.0, 180.0, -90.0, 90.0)
 Extent = tuple[float, float, float, float]  # West, east, south, north.
 _COAST: dict[str, Any] = {"color": "0.1", "linewidth": 0.35, "scalex": False, "scaley": False}
@@ -69,6 +70,10 @@ def world_map(ax: Axes, field: xr.DataArray, norm: Normalize, extent: Extent = G
     field = without_holes(field.transpose("lat", "lon"), "lat")
     shown = mesh(ax, edges(field["lon"]), edges(field["lat"]), field, norm, cmap)
     ax.plot(*coastlines(), **_COAST)
+    rows, columns = np.nonzero(field.notnull().values)
+    if rows.size <= FEW_CELLS and extent[1] - extent[0] > 100 * np.diff(edges(field["lon"])).min():
+        at = field["lon"].values[columns], field["lat"].values[rows]
+        ax.scatter(*at, 18, field.values[rows, columns], norm=norm, cmap=cmap, edgecolors="black", lw=0.4, zorder=3)
     ax.set(xlim=extent[:2], ylim=extent[2:], aspect="equal")
     degree_ticks(ax.xaxis, longitude, 4)
     degree_ticks(ax.yaxis, latitude, 4)

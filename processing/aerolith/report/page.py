@@ -12,6 +12,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from aerolith import __version__
 from aerolith.errors import AerolithError, SettingsError, StorageError
@@ -98,6 +99,11 @@ def _rendered(item: Item, stores: Mapping[str, xr.Dataset]) -> dict[str, Any]:
         image = io.BytesIO()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # A station's name in a script that the font lacks.
+            drawn.set_dpi(DPI)
+            FigureCanvasAgg(drawn)
+            if engine := drawn.get_layout_engine():  # Once here is quicker than the rehearsal that savefig would make.
+                engine.execute(drawn)
+                drawn.set_layout_engine(None)
             drawn.savefig(image, format="png", dpi=DPI)
     except NothingToShow as nothing:
         return shown | {"absent": str(nothing)}

@@ -61,6 +61,7 @@ def scale_factor_fit(factors: xr.Dataset) -> Figure:
     """The day-to-night detection ratio against backscatter, with the fitted and published lines (Figs. S1d, S2d)."""
     binned = ("binned_backscatter", "binned_ratio", "binned_ratio_low", "binned_ratio_high")
     style.need(factors, *binned, "intercept", "slope", "published_intercept", "published_slope", "reason")
+    style.need_values("coefficients", factors["published_intercept"])
     figure, axes = style.panels(1, 2, 3.4, sharey=True)
     for ax, hemisphere in zip(axes.flat, POLES, strict=True):
         fit = factors.sel(hemisphere=hemisphere).compute()

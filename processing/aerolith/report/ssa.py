@@ -19,6 +19,7 @@ from aerolith.report.ssa_validation import METHODS
 from aerolith.ssa.settings import SsaSettings
 
 WEEKS_SEARCHED = 8
+FARTHEST_AOD = 2  # A line is drawn out to its critical optical depth if that is nearer to zero than this.
 
 
 def _seasons(*fields: xr.DataArray) -> list[str]:
@@ -109,7 +110,7 @@ def example_fits(daily: xr.Dataset, weekly: xr.Dataset) -> Figure:
     ranked = good[np.argsort(ssa[good], kind="stable")]
     figure, axes = style.panels(1, 2, 3.4)
     titles = []
-    for ax, share in zip(axes.flat, (0.05, 0.95), strict=True):
+    for ax, share in zip(axes.flat, (0.2, 0.8), strict=True):
         week, row, column = np.unravel_index(ranked[int(share * ranked.size)], some["ssa_paper"].shape)
         cell = some.isel(time=week, lat=row, lon=column)
         titles.append(_fit(ax, daily, weekly, float(cell["lat"]), float(cell["lon"]), cell["time"].values[()]))
@@ -134,7 +135,8 @@ def _fit(ax: Axes, daily: xr.Dataset, weekly: xr.Dataset, lat: float, lon: float
     ax.axhline(0, color="0.6", linewidth=0.6)
     ax.plot(aod, delta, "o", alpha=0.6, markeredgewidth=0, label=f"{aod.size} samples")
     if np.isfinite(slope):
-        ends = np.array([min(aod.min(), 0), aod.max()])
+        reach = [0, *aod, *([critical] if abs(critical) < FARTHEST_AOD else [])]
+        ends = np.array([min(reach), max(reach)])
         found = f"τc = {critical:.2f}, SSA = {ssa:.3f}" if np.isfinite(ssa) else "no retrieval"
         ax.plot(ends, intercept + slope * ends, color="black", label=f"fit: {found}".replace("-", "−"))
         if ends[0] <= critical <= ends[1]:

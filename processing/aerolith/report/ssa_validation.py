@@ -24,15 +24,18 @@ def scatter(validation: xr.Dataset, reference: str = "aeronet") -> Figure:
     pairs = validation[["pair_observed", "pair_retrieved"]].compute()
     pairs = pairs.isel(pair=pairs["pair_reference"].values == reference)
     style.need_values(f"SSA paired with {NAMES[reference]}", pairs["pair_retrieved"])
-    observed, groups = pairs["pair_observed"].values, pairs["pair_group"].values.astype(str)
+    observed, groups = pairs["pair_observed"].values, pairs["pair_group"].values.astype(object)
     if np.unique(groups).size > MOST_GROUPS:
         groups = np.full(groups.size, "all")
     ends = np.array([min(observed.min(), float(pairs["pair_retrieved"].min()), 0.87) - 0.02, 1.005])
-    figure, axes = style.panels(1, 2, 4.1, sharey=True)
+    figure, axes = style.panels(1, 2, 4.25, sharey=True)
     for ax, method in zip(axes.flat, METHODS, strict=True):
         retrieved = pairs["pair_retrieved"].sel({"method": method}).values
         for group, marker in zip(np.unique(groups), cycle("os^Dv")):
-            chosen, name = groups == group, style.plain(group or "other", 24)
+            chosen, name = (
+                groups == group,
+                style.plain(group or "other", 24) if len(set(groups) - {"", "other"}) else "pairs",
+            )
             ax.plot(observed[chosen], retrieved[chosen], marker, markersize=4, alpha=0.8, mew=0, label=name)
         ax.plot(ends, ends, color="black", linewidth=0.8, label="1:1")
         ax.plot(ends, ends + TOLERANCE, ":", color="black", linewidth=0.8, label=f"±{TOLERANCE}")
@@ -40,6 +43,7 @@ def scatter(validation: xr.Dataset, reference: str = "aeronet") -> Figure:
         row = validation.sel({"reference": reference, "method": method})
         text = f"N = {int(row['count'])}\nbias = {number(row['bias'], '+.3f')}\nRMSE = {number(row['rmse'], '.3f')}"
         ax.text(0.04, 0.96, text, transform=ax.transAxes, va="top")
+        ax.locator_params(nbins=6, steps=[1, 2, 5, 10])
         ax.set(xlim=ends, ylim=ends, aspect="equal", xlabel=f"{NAMES[reference]} SSA")
     axes[0, 0].set_ylabel("Retrieved SSA at 550 nm")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6)

@@ -30,7 +30,7 @@ def _section(ax: Axes, values: xr.DataArray, norm: Normalize, cmap: str = "virid
 
 def _rows(title: str, *rows: tuple[xr.DataArray, str, Normalize, str]) -> tuple[Figure, NDArray]:
     """A row of sections for each (values, name, scale, colours), and a column for each wavelength."""
-    style.need_values(rows[0][1].lower(), *(row[0] for row in rows))
+    style.need_values(str(rows[0][0].name), *(row[0] for row in rows))
     wavelengths = np.atleast_1d(rows[0][0]["wavelength"].values)
     figure, axes = style.panels(len(rows), wavelengths.size, 0.8 + 2.1 * len(rows), title)
     for row, (values, name, norm, cmap) in zip(axes, rows, strict=True):
@@ -140,6 +140,8 @@ def optical_depth(record: xr.Dataset) -> Figure:
         shown = style.mesh(ax, times, style.edges(depth["lat"], 5), values, norm)
         degree_ticks(ax.yaxis, latitude)
         style.date_axis(ax, times[0], times[-1])
+        if months.size <= 6:
+            ax.set_xticks(times[:-1] + 15, months.astype(str))
         ax.set(ylabel="Latitude", xlim=(times[0], times[-1]))
     style.colour_bar(axes, shown, "Stratospheric optical depth")
     style.letter(axes, [f"{wavelength:g} nm" for wavelength in depth["wavelength"].values])

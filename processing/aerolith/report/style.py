@@ -119,7 +119,7 @@ def scale(*arrays: ArrayLike, log: bool = False, low: float | None = None, top: 
     """A colour scale from the first percentile, or `low`, to the percentile `top`."""
     values = np.concatenate([np.asarray(array, dtype=float).ravel() for array in arrays])
     values = values[np.isfinite(values) & ((values > 0) | (not log))]
-    first, last = np.percentile(values, [1, top]) if values.size else (1.0, 1.0)
+    first, last = np.percentile(values, [1, top], method="nearest") if values.size else (1.0, 1.0)
     if log:
         return LogNorm(max(min(first, last / 10), last / 1e4), last)
     first = first if low is None else low
@@ -156,7 +156,7 @@ def log_ticks(axis: Axis, ratio: float) -> None:
         digit, power = f"{value:.0e}".split("e")
         return (
             f"{value:g}"
-            if value >= 1e-3
+            if value >= 1 or min(axis.get_view_interval()) > 5e-4
             else f"{digit}×10{str(int(power)).translate(_SUPERSCRIPTS)}".removeprefix("1×")
         )
 

@@ -58,7 +58,7 @@ def update_catalog(out: Objects) -> None:
     if old.get("id", "aerolith") == "aerolith" and catalog != old and (collections or old):
         out.put(CATALOG, _dump(catalog))
         gone = {link.get("href") for link in old.get("links", [])} - {link["href"] for link in catalog["links"]}
-        out.delete_many([f"stac/{key}" for key in out.under("stac").keys() if f"./stac/{key}" in gone])  # noqa: SIM118
+        out.delete_many([f"stac/{key}" for key in out.under("stac").listing() if f"./stac/{key}" in gone])
 
 
 def _key(name: str) -> str:
