@@ -23,6 +23,8 @@ FILES = ["a/x.hdf", "a/b/y.hdf", "a/b/z.nc", "a/w [1].nc", "ab/v.hdf", "a/.hidde
         ("a/w [1].nc", {"w [1].nc"}),
         ("a/*.hdf", {"x.hdf"}),
         ("**/*.hdf", {"x.hdf", "y.hdf", "v.hdf"}),
+        ("a/x*", {"x.hdf"}),
+        ("a/b/y*", {"y.hdf"}),
         ("a*/b", {"y.hdf", "z.nc"}),
         ("a/*", {"x.hdf", "y.hdf", "z.nc", "w [1].nc"}),
     ],

@@ -1,5 +1,6 @@
 """HDF4, HDF5 (with netCDF-4) and netCDF-3 behind one small interface. Values come back as stored."""
 
+import ctypes
 import math
 import re
 import struct
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyhdf import VS, HDF, SD  # isort: skip  # HDF.vstart needs VS to have been imported.
+from pyhdf import _hdfext
 from pyhdf.error import HDF4Error
 from scipy.io import netcdf_file
 
@@ -99,6 +101,12 @@ def _plain(value: Any) -> Any:
     return value.rstrip("\0") if isinstance(value, str) else value
 
 
+# pyhdf always passes a stride, so that the library reads one innermost row at a time. Without one, CALIOP's flags
+# (rows of two) are read thirty times faster. Where the function is not exported, pyhdf's own way serves.
+_SD_READ = getattr(ctypes.CDLL(_hdfext.__file__), "SDreaddata", None)
+_HDF4_TYPES = {5: "f4", 6: "f8", 20: "i1", 21: "u1", 22: "i2", 23: "u2", 24: "i4", 25: "u4"}
+
+
 class Hdf4(Container):
     def __init__(self, path: Path) -> None:
         _check_hdf4_length(path)
@@ -115,7 +123,15 @@ class Hdf4(Container):
 
     def _read(self, name: str, index: Slices) -> Any:
         dataset = self._file.select(self._index[name])
-        return dataset.get() if all(part == slice(None) for part in index) else dataset[index]
+        dtype = _HDF4_TYPES.get(dataset.info()[3])
+        spans: list[Any] = [range(size)[part] for size, part in zip(self.fields[name].shape, index, strict=True)]
+        if not (_SD_READ and dtype and all(isinstance(span, range) and span.step == 1 and span for span in spans)):
+            return dataset.get() if all(part == slice(None) for part in index) else dataset[index]
+        start, count = np.array([[span.start for span in spans], [len(span) for span in spans]], np.int32)
+        values = np.empty(count, dtype)
+        if _SD_READ(dataset._id, start.ctypes, None, count.ctypes, values.ctypes) < 0:
+            raise GranuleError(f"the values of {name} are corrupt; download it again")
+        return values
 
     def _attrs(self, name: str) -> dict[str, Any]:
         return self._file.select(self._index[name]).attributes() if name else self._file_attrs
