@@ -1,12 +1,13 @@
 """Writing a Dataset as one table, a block of rows at a time."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from aerolith.errors import SettingsError
 from aerolith.storage.lazy import blocks
@@ -52,13 +53,14 @@ def _pieces(data: xr.Dataset, main: str, dims: list[str]) -> Iterator[xr.Dataset
 
 
 def _table(data: xr.Dataset, dims: list[str]) -> pd.DataFrame:
-    sizes, columns = {dim: data.sizes[dim] for dim in dims}, {}
+    sizes = {dim: data.sizes[dim] for dim in dims}
+    columns: dict[Hashable, NDArray] = {}
     for name in dict.fromkeys([*dims, *data.coords, *data.data_vars]):
         variable = data.variables[name]
         values = {name: variable.values}
         if variable.dtype.kind == "M":
-            unit = "D" if "bounds" in variable.attrs else "s"  # Periods start at midnight.
-            values[name] = np.where(np.isnat(values[name]), "", np.datetime_as_string(values[name], unit))
+            times = values[name].astype("M8[D]" if "bounds" in variable.attrs else "M8[s]")  # Periods start at 00:00.
+            values[name] = np.where(np.isnat(times), "", np.datetime_as_string(times))
         elif variable.dtype.kind in "OUT":
             values[name] = np.vectorize(inert, otypes=[object])(values[name])
         elif "flag_values" in variable.attrs:

@@ -100,7 +100,7 @@ def cut(data: xr.Dataset, days: Days, place: Box | Point | None) -> xr.Dataset:
 
 def _axes(data: xr.Dataset, kind: str) -> dict[str, xr.DataArray]:
     """For each dimension that has one, the variable that gives its time, latitude or longitude."""
-    found = {}
+    found: dict[str, xr.DataArray] = {}
     for name in sorted(map(str, data.variables), key=lambda name: name != kind):
         variable = data[name]
         fits = variable.dtype.kind == "M" if kind == "time" else variable.attrs.get("units") == UNITS[kind]

@@ -21,7 +21,7 @@ def write_netcdf(data: xr.Dataset, path: Path) -> None:
     bounds = {variable.attrs.get("bounds") for variable in data.variables.values()}
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts({key: value for key, value in data.attrs.items() if key not in OF_THE_STORE})
-        if names := sorted(bounds & set(data.coords)):
+        if names := [str(name) for name in data.coords if name in bounds]:
             file.coordinates = " ".join(names)  # xarray then opens them as coordinates, as it does in the store.
         for dim, size in data.sizes.items():
             file.createDimension(str(dim), size)
@@ -52,12 +52,14 @@ def _write(
     file: netCDF4.Dataset, name: str, variable: xr.Variable, attrs: Mapping[str, Any], may_be_missing: bool
 ) -> None:
     kind = variable.dtype.kind
-    dtype = str if kind in "OUT" else np.dtype(float if kind == "M" else variable.encoding.get("dtype", variable.dtype))
+    dtype: Any = (
+        str if kind in "OUT" else np.dtype(float if kind == "M" else variable.encoding.get("dtype", variable.dtype))
+    )
     options: dict[str, Any] = {"fill_value": np.nan if kind in "fM" and may_be_missing else False}
     if dtype is not str and variable.ndim > 1 and variable.size:
         chunks = (1 if variable.ndim > 2 else min(variable.shape[0], 1024), *variable.shape[1:])
         options |= {"compression": "zlib", "complevel": 1, "chunksizes": chunks, "chunk_cache": 2**20}
-    written = file.createVariable(name, dtype, variable.dims, **({} if dtype is str else options))
+    written = file.createVariable(name, dtype, tuple(map(str, variable.dims)), **({} if dtype is str else options))
     written.setncatts({key: np.asarray(value, dtype) if key in TYPED else value for key, value in attrs.items()})
     if not variable.dims:
         written[...] = _stored(variable.values)

@@ -46,7 +46,7 @@ def extent_of(*fields: xr.DataArray) -> Extent:
     """A frame about twice as wide as high around the cells that have a value."""
     lats, lons = [], []
     for field in fields:
-        held = np.isfinite(field)
+        held = field.notnull()
         lats += field["lat"].values[held.any([dim for dim in field.dims if dim != "lat"]).values].tolist()
         lons += field["lon"].values[held.any([dim for dim in field.dims if dim != "lon"]).values].tolist()
     if not lats:

@@ -113,7 +113,7 @@ def example_fits(daily: xr.Dataset, weekly: xr.Dataset) -> Figure:
     for ax, share in zip(axes.flat, (0.2, 0.8), strict=True):
         week, row, column = np.unravel_index(ranked[int(share * ranked.size)], some["ssa_paper"].shape)
         cell = some.isel(time=week, lat=row, lon=column)
-        titles.append(_fit(ax, daily, weekly, float(cell["lat"]), float(cell["lon"]), cell["time"].values[()]))
+        titles.append(_fit(ax, daily, weekly, float(cell["lat"]), float(cell["lon"]), str(cell["time"].values)))
     style.letter(axes, titles)
     return figure
 
@@ -143,7 +143,7 @@ def _fit(ax: Axes, daily: xr.Dataset, weekly: xr.Dataset, lat: float, lon: float
             ax.plot(critical, 0, "o", color=style.RED, markersize=6, label="critical optical depth τc")
     ax.set(xlabel="AOD at 550 nm", ylabel="Δα, TOA less surface albedo")
     ax.margins(y=0.15)
-    ax.legend()
+    ax.legend(frameon=True, edgecolor="0.8", fancybox=False)
     return f"{latitude(float(cell['lat']))} {longitude(float(cell['lon']))}, week from {week}"
 
 

@@ -28,7 +28,7 @@ def scatter(validation: xr.Dataset, reference: str = "aeronet") -> Figure:
     if np.unique(groups).size > MOST_GROUPS:
         groups = np.full(groups.size, "all")
     ends = np.array([min(observed.min(), float(pairs["pair_retrieved"].min()), 0.87) - 0.02, 1.005])
-    figure, axes = style.panels(1, 2, 4.25, sharey=True)
+    figure, axes = style.panels(1, 2, 4.3, sharey=True, layout="compressed")
     for ax, method in zip(axes.flat, METHODS, strict=True):
         retrieved = pairs["pair_retrieved"].sel({"method": method}).values
         for group, marker in zip(np.unique(groups), cycle("os^Dv")):
@@ -56,6 +56,7 @@ def agreement_table(validation: xr.Dataset) -> pd.DataFrame:
     formats = {"count": "d", "bias": "+.3f", "rmse": ".3f", "r": ".2f", "slope": ".2f", "within_003": ".0%"}
     style.need(validation, *formats)
     found = validation[list(formats)].compute()
+    style.need_values("SSA paired with any reference", found["bias"])
     rows = [
         [
             name,
@@ -63,6 +64,7 @@ def agreement_table(validation: xr.Dataset) -> pd.DataFrame:
             *(number(found[key].sel({"reference": ref, "method": method}), spec) for key, spec in formats.items()),
         ]
         for ref, name in NAMES.items()
+        if found["count"].sel(reference=ref).any()
         for method, described in METHODS.items()
     ]
     return pd.DataFrame(rows, columns=["Reference", "Method", "Pairs", "Bias", "RMSE", "r", "Slope", "Within ±0.03"])
@@ -71,8 +73,7 @@ def agreement_table(validation: xr.Dataset) -> pd.DataFrame:
 def statements(validation: xr.Dataset) -> pd.DataFrame:
     """What was compared with each reference, or why nothing was."""
     style.need(validation, "statement")
-    names = [NAMES[str(name)] for name in validation["reference"].values]
-    return pd.DataFrame({"Reference": names, "What was compared": validation["statement"].values})
+    return pd.DataFrame({"By reference": validation["statement"].values})
 
 
 def regional_table(validation: xr.Dataset) -> pd.DataFrame:
