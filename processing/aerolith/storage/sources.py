@@ -63,6 +63,11 @@ def fixed_part(url: str) -> str:
     return re.split(r"[*?\[]", url, maxsplit=1)[0]
 
 
+def _fixed_folder(url: str) -> str:
+    """The folder in which a pattern's first wildcard stands. Whole names after it decide what is hidden."""
+    return fixed_part(url).rpartition("/")[0]
+
+
 def _passed_over(relative: str) -> bool:
     return any(part.startswith(".") or part.endswith(".zarr") for part in relative.split("/"))
 
@@ -73,7 +78,7 @@ def _list_local(url: str, options: StorageOptions) -> Iterator[Granule]:
 
     tops = [url]
     if not os.path.exists(url):
-        tops = [top for top in glob.glob(url, recursive=True) if not _passed_over(top[len(fixed_part(url)) :])]
+        tops = [top for top in glob.glob(url, recursive=True) if not _passed_over(top[len(_fixed_folder(url)) :])]
     if not tops:
         raise SourceMissing(f"{url}: no such file or folder")
     paths = {top for top in tops if not os.path.isdir(top)}
@@ -107,7 +112,7 @@ def _list_s3(url: str, options: StorageOptions) -> Iterator[Granule]:
         top = next((head for head in heads if head == key or pattern.match(head)), None)
         if top is None or not parts[-1]:
             continue
-        if entry["Key"] == key or not _passed_over(entry["Key"][len(top if key == prefix and key else prefix) :]):
+        if entry["Key"] == key or not _passed_over(entry["Key"][len(key if top == key else _fixed_folder(key)) :]):
             etag, modified = entry["ETag"].strip('"'), entry["LastModified"].timestamp()
             yield Granule(f"s3://{name}/{entry['Key']}", entry["Size"], etag, modified)
 
