@@ -42,9 +42,9 @@ def full_granule(path):
     return list(fields)
 
 
-def plain_read(path, names):
+def plain_read(path, names, stretches=(slice(None),)):
     file = SD(str(path))
-    fields = {name: file.select(name).get() for name in names}
+    fields = {name: np.concatenate([file.select(name)[each] for each in stretches]) for name in names}
     file.end()
     return fields
 
@@ -101,15 +101,19 @@ def whole_runs(folder, granule, counts):
 def run(folder):
     path = folder / files.caliop_name(START, True)
     names, feed = full_granule(path), profiles.feed("bench", [], CELLS, SETTINGS)
-    plain, fields = best_of(lambda: plain_read(path, names), **CPU)
+    fields = plain_read(path, names)
     reading, columns = best_of(lambda: read_file(path, feed.reader), **CPU)
     reducing, kept = best_of(lambda: feed.reduce(columns), **CPU)
     check(fields, columns)
+    wanted = np.isin(fields["Longitude"][:, 1], columns["lon"].values.astype(np.float32))
+    assert wanted.sum() == columns.sizes["profile"]
+    stretches = np.ma.clump_masked(np.ma.masked_array(wanted, wanted))
+    plain, _ = best_of(lambda: plain_read(path, names, [slice(int(s.start), int(s.stop)) for s in stretches]), **CPU)
     size = f"{columns.sizes['profile']} of {COLUMNS} columns, {path.stat().st_size / 1e6:.0f} MB"
     detail = f"{1e3 * reducing:.1f} ms against {1e3 * reading:.1f} ms of CPU; {size}"
     yield Ratio("CALIOP: screening and binning", "reading the fields", reducing / reading, at_most=0.5, detail=detail)
-    detail = f"{1e3 * (reading + reducing):.1f} ms against {1e3 * plain:.1f} ms of CPU"
-    yield Ratio("CALIOP: all three", "pyhdf reading those fields whole", (reading + reducing) / plain, detail=detail)
+    detail = f"{1e3 * reducing:.1f} ms against {1e3 * plain:.1f} ms of CPU"
+    yield Ratio("CALIOP: screening and binning", "pyhdf reading the same columns", reducing / plain, detail=detail)
 
     few, many = whole_runs(folder, path, (10, 100))
     cost = f"{1e3 * (many['cpu'] - few['cpu']) / 90:.0f} ms of CPU and {len(pack(kept)) / 1e3:.0f} kB kept a granule"

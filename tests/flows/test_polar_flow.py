@@ -54,3 +54,12 @@ def test_real_sea_ice_from_s3_to_zarr(samples, tmp_path, s3fs, bucket, prefect_s
 )
 def test_wrong_usage(tmp_path, aerolith, flags, cause):
     assert cause in aerolith("polar", "--out", tmp_path, *flags, status=2).stderr
+
+
+def test_the_demo_recovers_its_true_lines(demo_output):
+    factors = opened(demo_output, "polar_factors")
+    assert factors.intercept.values == pytest.approx([0.123, 0.121], rel=0.1)
+    assert factors.slope.values == pytest.approx([0.148, 0.122], rel=0.1)
+    statistics = opened(demo_output, "polar_statistics")
+    assert (abs(statistics.winter_difference_shared) < 5).all()
+    assert (statistics.winter_day < 0.8 * statistics.winter_night).all()

@@ -35,8 +35,10 @@ def test_the_real_merra_2_field(samples, tmp_path):
 def test_a_run_from_a_date_reads_the_real_reference_months_before_it(samples, tmp_path):
     files_ = [*samples.glob("polar/seaice/*/nt_20060[29]*"), *samples.glob("polar/seaice/north/nt_20070[389]*")]
     polar(tmp_path, seaice=files_, options={"start": "2007-08", "end": "2007-08", "batch_granules": 1})
-    [august] = totals(tmp_path).to_dataframe().to_dict("records")
-    found = [august[name] for name in ("area_first_year", "area_multi_year", "extent_total", "extent_first_year")]
+    august = totals(tmp_path)
+    found = [
+        august[name].item() for name in ("area_first_year", "area_multi_year", "extent_total", "extent_first_year")
+    ]
     assert found == pytest.approx([0.2584, 3.3789, 5.5646, 0.4343], abs=2e-4)  # Plain subtraction would give -0.83.
     assert totals(tmp_path, "south").extent_total.isnull().all()
 

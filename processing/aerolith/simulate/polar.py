@@ -55,13 +55,13 @@ def true_backscatter(month: int, lat: NDArray, lon: NDArray, altitude_km: NDArra
         poleward = SIGNS[name] * lat
         young = (poleward >= ice_edge(name, month, lon)) & (poleward < ice_edge(name, _MINIMUM[name], lon))
         winter = (1 + SIGNS[name] * np.cos(2 * np.pi * (month - 1) / 12)) / 2
-        strength = np.where(poleward > 0, 0.3 + 0.35 * winter + 0.35 * young, strength)
-    return 1.0 + 2.2 * strength * np.exp(-np.maximum(altitude_km, 0) / 2.5)
+        strength = np.where(poleward > 0, 0.4 + 0.4 * winter + 0.2 * young, strength)
+    return 1.0 + 2.2 * strength * np.exp(-((altitude_km / 2) ** 2))
 
 
 def true_frequency(altitude_km: NDArray) -> NDArray:
     """How often a bin holds aerosol."""
-    return np.where(altitude_km < 8, 0.01 + 0.55 / (1 + np.exp((altitude_km - 3) / 0.4)), 0)
+    return np.where(altitude_km < 8, 0.01 + 0.65 / (1 + np.exp((altitude_km - 4) / 0.4)), 0)
 
 
 def true_extinction(month: int, lat: NDArray, lon: NDArray, altitude_km: NDArray) -> NDArray:
@@ -120,10 +120,10 @@ class Scene:
         values = centre + (2 * noise[0] - 1) * np.minimum(0.3 * centre, np.abs(centre - DAY_THRESHOLD))
         seen = (draw < 1) & (night | (values >= DAY_THRESHOLD))
 
-        # What the screening must remove: bright false aerosol, and an opaque cloud over one column in ten.
+        # What the screening must remove: bright false aerosol, and decks of opaque cloud over a tenth of the track.
         false = (noise[1] < 0.002) & (altitude > 0.3)
         kinds = np.where(seen | false, np.uint16(files.AEROSOL), np.uint16(files.CLEAR))
-        cloudy, cloud = random.random(lat.size) < 0.1, np.argmax(altitude < 1.5)
+        cloudy, cloud = (np.arange(lat.size) + random.integers(200)) % 200 < 20, np.argmax(altitude < 1.5)
         kinds[cloudy, cloud], kinds[cloudy, cloud + 1 :] = files.WATER_CLOUD, files.ATTENUATED
 
         ground = np.select([every > 0.03, every > -0.1], [files.CLEAR, files.SURFACE], files.UNDERGROUND)
