@@ -28,12 +28,10 @@ def to_levels(values: NDArray, altitude_km: NDArray, levels_km: NDArray) -> NDAr
     distance = levels_km - altitude_km[below]
     same = np.abs(distance) <= SAME_LEVEL_KM
     between = ~same & (distance > 0) & (below < last)
-    result = np.full((*values.shape[:-1], levels_km.size), np.nan)
-    result[..., same] = values[..., below[same]]
-    lower = below[between]
-    weight = distance[between] / (altitude_km[lower + 1] - altitude_km[lower])
-    result[..., between] = values[..., lower] * (1 - weight) + values[..., lower + 1] * weight
-    return result
+    above, weight = below + between, np.where(same, 0, np.nan)
+    np.divide(distance, altitude_km[above] - altitude_km[below], out=weight, where=between)
+    lower = values.take(below, axis=-1)
+    return lower + (values.take(above, axis=-1) - lower) * weight.astype(np.result_type(values, np.float32))
 
 
 def by_group(values: NDArray, groups: NDArray, size: int) -> Statistics:
