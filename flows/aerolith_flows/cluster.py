@@ -1,5 +1,6 @@
 """The Dask cluster of a run: one that it joins, or one that it starts and shuts down."""
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -72,6 +73,9 @@ def cluster(settings: ClusterSettings) -> Iterator["Client"]:
 
     workers = settings.workers or (CPU_COUNT if settings.kind == "local" and not settings.max_workers else 1)
     with ExitStack() as stack:
+        chatter = logging.getLogger("distributed")  # A scheduler in this process would fill the run's log.
+        stack.callback(chatter.setLevel, chatter.level)
+        chatter.setLevel(logging.WARNING)
         try:
             started = stack.enter_context(_start(settings.kind, workers, settings.options))
             if settings.max_workers:
@@ -94,7 +98,7 @@ def _start(kind: str, workers: int, options: dict[str, Any]) -> AbstractContextM
 
         return local_cluster(workers, **options)
     if kind == "gateway":
-        return _extra("dask_gateway", "gateway").GatewayCluster(**options | {"shutdown_on_close": True})
+        return _gateway(options)
     if kind == "kubernetes":
         operator = _extra("dask_kubernetes.operator.kubecluster.kubecluster", "kubernetes")
         defaults = {"n_workers": workers, "idle_timeout": 900, "quiet": True}  # The time-out is for a killed run.
@@ -110,6 +114,16 @@ def _start(kind: str, workers: int, options: dict[str, Any]) -> AbstractContextM
     certificates = {"security": True, "shared_temp_directory": shared}
     scheduler = {"dashboard_address": "127.0.0.1:0", **options.get("scheduler_options", site["scheduler-options"])}
     return job_queue(**certificates | options | {"scheduler_options": scheduler})
+
+
+@contextmanager
+def _gateway(options: dict[str, Any]) -> Iterator[Any]:
+    started = _extra("dask_gateway", "gateway").GatewayCluster(**options)
+    try:
+        yield started
+    finally:
+        started.shutdown()
+        started.gateway.close = lambda: None  # Its finaliser would close it again, and print a traceback.
 
 
 def _extra(module: str, extra: str) -> ModuleType:

@@ -74,6 +74,7 @@ c.ClusterConfig.worker_cmd = ["{BIN}/dask", "worker", "--host", "127.0.0.1"]
         with Gateway(address) as gateway:
             until(lambda: [each.status.name for each in gateway.list_clusters(status=["stopped"])] == ["STOPPED"])
             assert gateway.list_clusters() == []
+        gateway.close = lambda: None
     grid("modis", granules, tmp_path / "here", settings=Settings.load(cluster={"workers": 1}, **coarse))
 
     there, here = (toy.opened(tmp_path / out, "modis_monthly") for out in ("there", "here"))

@@ -78,12 +78,12 @@ class Account:
         raise StorageUnavailable(f"{what}: still failing after {self.options.attempts} tries ({cause}); run again")
 
     def direct(self, links: Links, download: Callable[[StorageOptions], None]) -> bool:
-        """Download with S3 keys, and once more with new ones if they are refused. False if S3 is not to be had."""
+        """Download with S3 keys, and again with new ones if they are refused. False if S3 is not to be had."""
         region = self.options.region or os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
         if region != REGION:
             return False
-        keys = None
-        for _ in range(2):
+        keys, denied = None, False
+        for _ in range(self.options.attempts):
             if not (keys := self._s3_keys(links, instead_of=keys)):
                 return False
             try:
@@ -91,10 +91,12 @@ class Account:
                 return True
             except FileNotFoundError:
                 return False
-            except StorageUnavailable:
-                break
-            except StorageError:
+            except CredentialsExpired:
                 continue
+            except StorageError as error:
+                if denied or isinstance(error, StorageUnavailable):
+                    break
+                denied = True
         self._keys[links.keys_at, links.provider] = None, time.time() + S3_PAUSE_S
         return False
 
