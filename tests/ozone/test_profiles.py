@@ -7,6 +7,7 @@ from aerolith.ozone import balloon, layers
 from aerolith.ozone.stations import sites
 from aerolith.ozone.statistics import errors, intervals, paper_weights
 from aerolith.readers import read_file
+from aerolith.simulate import ozone as scene
 from aerolith.validation.columns import SOUNDER_EDGES_HPA, OzoneAscent
 from aerolith.validation.statistics import bootstrap
 
@@ -27,13 +28,15 @@ def test_layers_conserve_the_column_of_a_balloon_that_slips_back(seed):
 
 
 def test_regridding_conserves_the_column_and_leaves_no_steps():
-    coarse = np.array([0.005, 1, 3, 7, 15, 30, 50, 70, 100, 150, 200, 300, 500, 700, 1000])
-    ppbv = 2000 - (coarse[1:] + coarse[:-1]) / 2
-    fine = layers.regrid(ppbv, coarse, np.append(0.005, EDGES[1:]))
-    assert layers.column(fine, EDGES, 1000, 0) == pytest.approx(layers.column(ppbv, coarse, 1000, 0))
-    true = 2000 - (EDGES[1:] + EDGES[:-1]) / 2
-    # Steps would err by 7 %. The bottom layer has no neighbour below to show its slope.
-    np.testing.assert_allclose(fine[EDGES[1:] < 700], true[EDGES[1:] < 700], rtol=0.01)
+    def means(edges):
+        return scene.launches(1)[1].first_guess(np.linspace(edges[:-1], edges[1:], 201)).mean(axis=0)
+
+    coarse = np.array([EDGES[0], 1, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 250, 300, 400, 500, 700, 1000])
+    fine = layers.regrid(means(coarse), coarse, EDGES)
+    assert layers.column(fine, EDGES, 1000, 0) == pytest.approx(layers.column(means(coarse), coarse, 1000, 0))
+    flown = EDGES[:-1] > 7
+    steps = means(coarse)[np.searchsorted(coarse, EDGES[1:]) - 1]
+    assert np.abs(fine / means(EDGES) - 1)[flown].max() < 0.04 < 0.3 < np.abs(steps / means(EDGES) - 1)[flown].max()
 
 
 def test_the_standard_atmospheres_tropopause_is_at_226_hpa_despite_a_thin_inversion():

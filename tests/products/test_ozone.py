@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 from aerolith import SettingsError
+from aerolith.export import export
 from aerolith.gridding.grid import Grid
 from aerolith.ozone.settings import OzoneSettings
 from aerolith.pipeline.fanout import Fanout
@@ -17,7 +18,9 @@ from aerolith.products import grid
 from aerolith.products.ozone import make
 from aerolith.simulate import ozone as scene
 from aerolith.simulate import ozone_files as files
+from aerolith.storage.objects import open_objects
 from support.runs import run
+from support.standards import cf_errors
 
 QUICK = OzoneSettings(resamples=100)
 FLIGHTS = scene.launches(8)
@@ -100,6 +103,12 @@ def test_columns_tropopause_and_drift_are_the_true_ones(year):
         assert match.balloon_distance[30].item() == pytest.approx(np.hypot(km - 2.2, 41.1), rel=0.02)
         unflown = (match.pressure < air.burst_hpa) | (match.pressure > 1.02 * ground)
         assert match.sonde[unflown].count() == match.sonde_smoothed[unflown].count() == 0
+
+
+@pytest.mark.parametrize("name", STORES)
+def test_stores_meet_the_cf_conventions(year, name):
+    export(open_objects(f"{year}/out/{name}.zarr"), year / f"{name}.nc")
+    assert cf_errors(year / f"{name}.nc") == []
 
 
 def test_a_rerun_with_nothing_new_runs_no_task(year):
@@ -208,8 +217,8 @@ def test_real_sondes_alone_give_their_providers_totals(samples, tmp_path):
 @pytest.mark.parametrize(
     ("product", "pattern", "launch", "place", "total"),
     [
-        ("airs", "AIRS.2007*", datetime(2007, 10, 31, 23), (28.2225, -162.6628), 260.578),
-        ("airs", "AIRS.2002*", datetime(2002, 8, 30, 23), (69.7148, 176.4120), 315.155),
+        ("airs", "AIRS.2007.*", datetime(2007, 10, 31, 23), (28.2225, -162.6628), 260.578),
+        ("airs", "AIRS.2002.*", datetime(2002, 8, 30, 23), (69.7148, 176.4120), 315.155),
         ("nucaps", "NUCAPS*", datetime(2019, 3, 3, 18), (26.2246, -95.8237), 228.89),
     ],
 )
@@ -241,7 +250,7 @@ def test_real_omi_is_taken_on_the_local_day(samples, tmp_path):
 @pytest.mark.parametrize(
     ("product", "pattern", "name", "count"),
     [
-        ("airs", "satellite/AIRS*", "total_column", 979 + 1327),
+        ("airs", "satellite/AIRS.*", "total_column", 979 + 1327),
         ("nucaps", "satellite/NUCAPS*", "total_column", 103),
         ("omi-ozone", "satellite/OMI*", "total_column", 686841),
         ("mls", "satellite/mls*", "column_above_100hpa", 11),

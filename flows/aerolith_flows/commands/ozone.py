@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -24,5 +24,5 @@ def command(
     from aerolith_flows.flows.ozone import ozone
 
     given = {"airs": airs, "nucaps": nucaps, "omi": omi, "mls": mls}
-    satellites = {name: list(urls or []) for name, urls in given.items()}
+    satellites: dict[str, Any] = {name: list(urls or []) for name, urls in given.items()}
     return ozone(list(sondes), out, **satellites, climatology=climatology, settings=settings)

@@ -39,7 +39,7 @@ def read(file: File, names: Names) -> xr.Dataset:
         lat, lon, values = np.arange(-90 + step / 2, 90, step), np.arange(-180 + step / 2, 180, step), values[None]
     else:
         raise GranuleError(f"{FIELD} has shape {values.shape}, which is no global grid, and has no coordinates")
-    samples = grid_dataset([_day(data, file.name)], lat, lon, {"total_column": values}, QUANTITIES)
+    samples = grid_dataset(np.datetime64(_day(data, file.name)), lat, lon, {"total_column": values}, QUANTITIES)
     granule = _GRANULE.search(file.name)
     return samples.assign_attrs(version=f"{granule[3]}.{granule[4]}" if granule and granule[3] else "")
 

@@ -25,7 +25,7 @@ class Pairs(NamedTuple):
     km: NDArray
     hours: NDArray  # The second's time minus the first's.
 
-    def take(self, index: NDArray) -> "Pairs":
+    def take(self, index: NDArray | int) -> "Pairs":
         return Pairs(*(column[index] for column in self))
 
 

@@ -1,6 +1,7 @@
 """What the three ozone stores hold."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,7 @@ _SHARED = {
     "truth": _text("truth", "the sonde as measured, or smoothed by the retrieval's kernel"),
     "column": replace(_text("column", "part of the atmosphere"), attrs={"comment": _COLUMN_NOTE}),
 }
-_FIXED = {"layer": np.arange(1, 101), "pressure": LAYER_HPA, "truth": TRUTHS, "column": COLUMNS}
+_FIXED: dict[str, Any] = {"layer": np.arange(1, 101), "pressure": LAYER_HPA, "truth": TRUTHS, "column": COLUMNS}
 
 
 def _settings(settings: OzoneSettings, climatology: str | None, *unused: str) -> dict[str, dict]:
@@ -183,7 +184,12 @@ def validation(settings: OzoneSettings, climatology: str | None = None) -> Layou
         "utls_difference": Variable(monthly, "mean UTLS column, satellite minus reference", "DU"),
         "utls_count": count(monthly, "number of pairs of UTLS columns"),
     }
-    fixed = {"weighting": WEIGHTINGS, "season": SEASON_NAMES, "month": np.arange(1, 13), "distance": DISTANCES_KM}
+    fixed: dict[str, Any] = {
+        "weighting": WEIGHTINGS,
+        "season": SEASON_NAMES,
+        "month": np.arange(1, 13),
+        "distance": DISTANCES_KM,
+    }
     return Layout(
         "ozone_validation",
         "Satellite ozone against sondes",

@@ -130,7 +130,7 @@ def best_profiles(
             continue
         start, stop = np.searchsorted(launches.time, [there.time.min() - reach, there.time.max() + reach])
         found = nearest(Points(*(axis[start:stop] for axis in launches)), there, max_km, max_hours)
-        for pair in map(found.take, np.arange(found.first.size)):
+        for pair in map(found.take, range(found.first.size)):
             # The standard and support products hold the same footprint: the one with a kernel wins.
             rank = (round(float(pair.km), 2), "kernel" not in samples, abs(pair.hours))
             launch = int(start + pair.first)

@@ -35,7 +35,7 @@ class _Cursor:
         if self.at + count > len(self.lines):
             raise GranuleError("the NASA Ames file is cut short before its first row")
         self.at += count
-        return [line.strip() for line in self.lines[self.at - count : self.at]]
+        return [" ".join(line.split()) for line in self.lines[self.at - count : self.at]]
 
     def numbers(self, count: int) -> NDArray:
         """A list that may wrap over lines."""

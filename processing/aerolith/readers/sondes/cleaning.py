@@ -26,14 +26,14 @@ def ascent(flight: Flight) -> Columns:
     columns["ozone"] = np.where((ozone >= 0) & (ozone < 900) & ~((ozone >= 99) & (ozone < 100)), ozone, np.nan)
     if "temperature" in columns:
         values = columns["temperature"]
-        if ((values > 160) & (values < 340)).sum() <= (np.abs(values) < 110).sum():
+        if np.count_nonzero((values > 160) & (values < 340)) <= np.count_nonzero(np.abs(values) < 110):
             columns["temperature"] = values + 273.15
     for name, (low, high) in RANGES.items():
         if name in columns:
             values = columns[name]
             columns[name] = np.where((values >= low) & (values <= high), values, np.nan)
             # Rows that do not follow their header put heights under WindSpeed.
-            if name == "wind_speed" and ((values > high) & (values != np.nanmax(values, initial=0))).mean() > 0.3:
+            if name == "wind_speed" and len(set(values[values > high])) > 0.3 * values.size:
                 del columns[name]
     lat, lon = columns.pop("balloon_lat", None), columns.pop("balloon_lon", None)
     return columns if lat is None or lon is None else columns | _positions(lat, lon, flight)
@@ -42,8 +42,9 @@ def ascent(flight: Flight) -> Columns:
 def _way_up(ln_p: NDArray) -> NDArray:
     """The rows of the ascent, in the order flown."""
     rows = np.arange(ln_p.size)
-    if ln_p[0] < ln_p.min() + _SPIKE and ln_p[-1] > ln_p[0] + _SPIKE:
+    if ln_p[0] < ln_p.min() + _SPIKE and np.sign(np.diff(ln_p)).sum() > 0:
         rows = rows[::-1]
+    rows = rows[np.argmax(ln_p[rows[:5]] > ln_p[rows[:5]].max() - _SPIKE) :]  # False first rows.
     steps = np.diff(ln_p[rows])
     if steps.size > 4 and steps.max() > _SPIKE:
         around = np.lib.stride_tricks.sliding_window_view(np.pad(ln_p[rows], 2, mode="edge"), 5)

@@ -1,6 +1,7 @@
 """Numbers, tables, dates and places as they are typed into sonde files."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
@@ -16,7 +17,8 @@ from aerolith.readers.dates import parse_clock, parse_times
 Columns = dict[str, NDArray]
 
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
-_GROUPED = re.compile(r"[-+]?\d{1,3}([., '\xa0\u202f])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
+_DECIMAL_MARK = re.compile(r"[.,](?=(?:\d\d?|\d{4,})\b)|(?<=\b0)[.,]")  # One that cannot mark thousands.
+_GROUPED = re.compile(r"[-+]?\d{1,3}([., '])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 
 
 @lru_cache(maxsize=1024)
@@ -30,7 +32,7 @@ def number(cell: str) -> float:
     try:
         return float(cell or "nan")
     except ValueError:
-        cell = cell.strip().lstrip("'")
+        cell = unicodedata.normalize("NFKC", cell).strip().lstrip("'")
         with suppress(ValueError):
             return text.number(cell.replace(found[1], "") if (found := _GROUPED.fullmatch(cell)) else cell)
         return np.nan
@@ -61,10 +63,12 @@ def delimited(rows: Sequence[str], sep: str, wanted: Mapping[str, int]) -> Colum
             table = np.loadtxt(prepare(rows), delimiter=sep, comments="*", usecols=places, ndmin=2)
             return dict(zip(wanted, table.T, strict=True))
     split = [text.cells(row, sep) if '"' in row else row.split(sep) for row in rows if row.lstrip(' "')[:1] not in "*"]
-    return {
-        name: np.array([number(row[place]) if place < len(row) else np.nan for row in split], dtype=float)
-        for name, place in wanted.items()
-    }
+    cells = {name: [row[place] if place < len(row) else "" for row in split] for name, place in wanted.items()}
+    # 1,013 is a thousand and thirteen, unless other cells show that the comma is the decimal mark.
+    marks = _DECIMAL_MARK.findall("\n".join(cell for column in cells.values() for cell in column))
+    commas = marks.count(",") > marks.count(".")
+    thousands = re.compile(rf"(?<=\d)[{'.' if commas else ','}\s](?=\d{{3}}\b)")
+    return {name: np.array([number(thousands.sub("", cell)) for cell in column]) for name, column in cells.items()}
 
 
 def _filled(rows: Sequence[str], sep: str, width: int) -> list[str]:

@@ -41,9 +41,11 @@ def _structure(flight: Flight, columns: Columns, ozone: OzoneAscent) -> Iterator
         yield "too_short"
     stated = flight.columns
     measured = stated["ozone"] > 0
-    copies = ((values == stated["ozone"])[measured].sum() for name, values in stated.items() if name != "ozone")
+    copies = (np.count_nonzero((stated[name] == stated["ozone"]) & measured) for name in stated if name != "ozone")
     impossible = stated["pressure"][stated["pressure"] > HIGHEST_HPA]
-    if max(copies) > max(measured.sum() / 2, 3) or np.unique(impossible).size > max(columns["pressure"].size / 20, 3):
+    if max(copies) > max(np.count_nonzero(measured) / 2, 3) or np.unique(impossible).size > max(
+        columns["pressure"].size / 20, 3
+    ):
         yield "corrupt_column"
 
 
@@ -54,6 +56,8 @@ def _header(flight: Flight, columns: Columns, ozone: OzoneAscent) -> Iterator[st
     if not 0 < stated < 900:
         if burst > 100 and 150 < flight.stated_total < 900:  # Nobody states a total for so low a flight.
             yield "truncated"
+        return
+    if AGREEMENT[0] <= column / stated <= AGREEMENT[1]:
         return
     # Some providers leave out every step that touches a missing value, and some state the column unnormalised.
     steps = -np.diff(np.log(columns["pressure"])) * (columns["ozone"][1:] + columns["ozone"][:-1]) / 2

@@ -30,7 +30,7 @@ _BLANK = re.compile(r"""[\s"',;|]*(?:$|[*#])""")
 
 
 def recognise(head: str) -> bool:
-    marks = re.findall(r"#\s*(\w+)", head)
+    marks = re.findall(r"#\s*(\w+)", head[: head.rfind("#") + 20])
     return len({mark.lower() for mark in marks} & {"content", "platform", "location", "timestamp", "profile"}) >= 3
 
 
@@ -39,7 +39,7 @@ def _place(names: tuple[str, ...], spellings: tuple[str, ...]) -> int | None:
     """Where one of these is among the names: exactly if it can be, else misspelt."""
     keys = [parsing.key(name) for name in names]
     exact = [spelling for spelling in spellings if spelling in keys]
-    close = exact or [name for name in difflib.get_close_matches(spellings[0], keys, 1, 0.83) if len(name) > 4]
+    close = exact or [name for name in difflib.get_close_matches(spellings[0], keys, 1, 0.85) if len(name) > 4]
     return keys.index(close[0]) if close else None
 
 
@@ -60,6 +60,8 @@ class _Tables:
     def row(self, table: str, *columns: str) -> tuple[list[str], int]:
         """Some cells of a table's first row, empty where they are absent, and its line number."""
         start, stop = self.find(table) or (0, 0)
+        named = (n for n in range(start, min(start + 5, stop)) if columns[0][:3] in self.lines[n].lower())
+        start = next(named, start)
         first = next((n for n in range(start + 1, stop) if not _BLANK.match(self.lines[n])), None)
         if first is None:
             return [""] * len(columns), start + 1
