@@ -26,4 +26,4 @@ def test_ssa_from_s3_to_zarr(tmp_path, s3fs, bucket, prefect_server, scheduler, 
     seasonal = xr.open_zarr(f"{bucket}/out/ssa_seasonal.zarr")
     np.testing.assert_allclose(seasonal.ssa.sel(season="JJA").values[inner(patch)], patch.ssa, atol=0.003)
     validation = xr.open_zarr(f"{bucket}/out/ssa_validation.zarr")
-    assert validation["count"].sel(reference="aircraft", method="ssa") > 0
+    assert validation["count"].sel({"reference": "aircraft", "method": "ssa"}) > 0

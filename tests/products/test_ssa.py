@@ -172,7 +172,7 @@ def test_a_dry_run_lists_the_work_and_writes_nothing(made, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "granules", "most_rmse"), [("clean", "M*", 0.008), ("noisy", "M*", 0.011), ("noisy", "MYD*", 0.011)]
+    ("name", "granules", "most_rmse"), [("clean", "M*", 0.008), ("noisy", "M*", 0.011), ("noisy", "MOD*", 0.011)]
 )
 def test_accuracy_on_scenes_simulated_with_sbdart(samples, tmp_path, name, granules, most_rmse):
     folder = samples / "scenes" / name

@@ -96,18 +96,28 @@ def test_noise_in_aod_does_not_flatten_the_slope(tables, platforms):
     assert np.nanmean(uncorrected) < 0.94
 
 
+def test_an_albedo_that_follows_aod_exactly_does_not_hide_the_slope(tables):
+    noise = np.random.default_rng(5).normal(0, 0.003, 100)
+    assert cases(tables, 0.3 * SPREAD, albedo=0.15 + 0.002 * SPREAD, add=noise)["ssa"] == pytest.approx(0.9, abs=0.01)
+
+
 def test_a_gross_outlier_is_rejected_even_far_out_in_aod(tables):
     aod, seen, add = 0.3 * SPREAD, 0.3 * SPREAD, np.random.default_rng(3).normal(0, 0.001, 100)
     seen[0, 0], add[1] = 2.5, 0.08  # Cloud in MODIS, and cloud in CERES.
     assert cases(tables, aod, seen=seen, add=add, aod_difference=0)["ssa"] == pytest.approx(0.9, abs=0.003)
 
 
-def test_a_flat_line_that_is_known_well_is_a_measurement(tables):
+def test_a_flat_line_is_used_only_on_request(tables):
     albedo = np.linspace(0.1, 0.23, 60)[:, None]  # Somewhere in this range, scattering and absorption cancel.
     noise = np.random.default_rng(4).normal(0, 0.003, (60, 100))
-    found = cases(tables, np.repeat(0.5 * SPREAD, 60, 0), ssa=0.83, albedo=albedo, add=noise)
-    assert (found["p_value_refined"] > 0.05).sum() > 3
-    np.testing.assert_allclose(found["ssa"], 0.83, atol=0.015)
+    strict, lenient = (
+        cases(tables, np.repeat(0.5 * SPREAD, 60, 0), ssa=0.83, albedo=albedo, add=noise, settings=settings)
+        for settings in (SETTINGS, SsaSettings(refined={"max_flat_uncertainty": 0.02}))
+    )
+    flat = strict["p_value_refined"] >= 0.05
+    assert flat.sum() > 3
+    np.testing.assert_array_equal(strict["status"], flat * Status.NOT_SIGNIFICANT)
+    np.testing.assert_allclose(lenient["ssa"], 0.83, atol=0.015)
 
 
 @pytest.mark.parametrize(
@@ -150,6 +160,7 @@ def test_pure_noise_passes_the_refined_test_in_one_cell_in_twenty(tables, lat):
         block = replace(block, **copied)
     found = retrieve(block, tables, SETTINGS)
     assert (found["p_value_refined"] < 0.05).mean() == pytest.approx(0.05, abs=0.01)
+    assert np.isfinite(found["ssa"]).mean() < 0.05
     assert (found["p_value"] < 0.05).mean() > 0.2  # Clipping first makes noise look significant.
 
 

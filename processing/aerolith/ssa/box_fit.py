@@ -70,9 +70,8 @@ def significance(
         mm += move * move
         mx += move * (x[i] - line.x)
         my += move * (y[i] - line.y)
-    mm -= total**2 / line.n
-    if mm < 1e-14:
-        return t_statistic(line.xx, line.xy, line.yy, line.n - 2), line.n - 2
+    # Adding the scatter says that a flaw is about as large as the moves at most, so slight ones take nothing away.
+    mm += max((line.yy - line.xy**2 / line.xx) / (line.n - 2), 1e-14) - total**2 / line.n
     return t_statistic(line.xx - mx * mx / mm, line.xy - mx * my / mm, line.yy - my * my / mm, line.n - 3), line.n - 3
 
 

@@ -93,7 +93,6 @@ def _judged(found: Found, land: NDArray, axis: NDArray, settings: SsaSettings) -
     faults = {
         Status.LITTLE_AOD: found.mean_aod < own.min_aod,
         Status.LITTLE_AOD_SPREAD: ~spread,
-        # A slope of zero is a measurement like any other, but only if it is known well.
         Status.NOT_SIGNIFICANT: (p >= settings.significance) & (found.slope_variance > own.max_flat_uncertainty**2),
         Status.NO_SSA_FITS: ~(inside & (found.chi2 <= own.max_misfit_sigmas**2)),
         Status.TOO_UNCERTAIN: sigma > own.max_uncertainty,

@@ -36,8 +36,8 @@ class RefinedSettings(Section):
     """Least standard deviation of AOD in a box, once its noise is taken out."""
     min_reliability: float = Field(0.4, gt=0, le=1)
     """Least share of the variance of AOD that is not noise."""
-    max_flat_uncertainty: float = Field(0.02, ge=0)
-    """A slope that is not significant is used only if its random error is worth less than this in SSA; 0 uses none."""
+    max_flat_uncertainty: float = Field(0.0, ge=0)
+    """Also use a slope that is not significant, if its random error is worth less than this in SSA; try 0.02."""
     max_misfit_sigmas: float = Field(4.0, gt=0)
     """No retrieval where the best SSA misses the level and slope by more standard deviations."""
     max_uncertainty: float = Field(0.04, gt=0, le=1)
@@ -61,7 +61,7 @@ class LandErrors(Section):
     """Error of Δα that does not depend on AOD: calibration, gases, surface height."""
     aerosol_model: float = Field(0.003, gt=0)
     """Error in SSA from the aerosol model: size, height and spectrum."""
-    surface_colour: float = Field(0.006, ge=0)
+    surface_colour: float = Field(0.005, ge=0)
     """Error in SSA from taking the surface to be grey."""
 
 
