@@ -58,12 +58,10 @@ def choose(
     start, second, stop = starts[column], starts[column + 1], starts[column + 2 * box.half + 1]
     padded = start + np.uint64(-(-np.int64(stop - start) // LANES) * LANES)
     for i in range(start, padded):
-        member[i] = (
-            (i < stop)
-            & (abs(strip[ALBEDO, i] - albedo) <= box.albedo_tolerance)
-            & (abs(strip[WATER, i] - water) <= box.water_vapour_tolerance_cm)
-            & ((strip[COPY, i] == 0) | (i < second))
-        )
+        near = abs(strip[ALBEDO, i] - albedo) <= box.albedo_tolerance
+        alike = near & (abs(strip[WATER, i] - water) <= box.water_vapour_tolerance_cm)
+        counted = (np.uint32(i) < np.uint32(stop)) & ((strip[COPY, i] == 0) | (np.uint32(i) < np.uint32(second)))
+        member[i] = 1.0 if alike & counted else 0.0
     return start, padded
 
 

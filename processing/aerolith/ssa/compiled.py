@@ -8,4 +8,4 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 kernel = njit(cache=True, **_OPTIONS)
 # For what is called once a cell and makes no array: counting references to its arguments would cost more than its work.
 _UNCOUNTED: dict[str, Any] = {"_nrt": False}
-leaf = njit(cache=True, **_OPTIONS, **_UNCOUNTED)
+leaf = njit(cache=True, forceinline=True, **_OPTIONS, **_UNCOUNTED)

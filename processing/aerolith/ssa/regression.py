@@ -39,7 +39,7 @@ def regress(block: Block, box: Box, clip_sigmas: float = 1.0, rows: slice = slic
     for row, result in zip(wanted, out, strict=True):
         strip.fill(row)
         _regress_row(strip.values, strip.starts, block.centres[row], box, clip_sigmas, member, result)
-    count, mean_aod, slope, intercept, t, freedom = np.ascontiguousarray(out.transpose(1, 0, 2))
+    count, mean_aod, slope, intercept, t, freedom = out.transpose(1, 0, 2)
     return Regression(count.astype(np.int32), mean_aod, slope, intercept, p_value(t, freedom))
 
 
@@ -56,6 +56,23 @@ def fit(x: NDArray, y: NDArray, member: NDArray, start: np.uint64, stop: np.uint
 
 
 @leaf
+def _refit(
+    x: NDArray, y: NDArray, member: NDArray, start: np.uint64, stop: np.uint64, line: Line, limit: float
+) -> Line:
+    """The line through the members that lie within `limit` of another, in one pass."""
+    slope = line.xy / line.xx
+    n = sum_x = sum_y = xx = xy = yy = 0.0
+    for i in range(start, stop):
+        dx, dy = x[i] - line.x, y[i] - line.y
+        kept = member[i] if abs(dy - slope * dx) <= limit else 0.0
+        dx, dy = kept * dx, kept * dy
+        n, sum_x, sum_y = n + kept, sum_x + dx, sum_y + dy
+        xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
+    dx, dy = sum_x / n, sum_y / n
+    return Line(n, line.x + dx, line.y + dy, xx - dx * sum_x, xy - dx * sum_y, yy - dy * sum_y)
+
+
+@leaf
 def _regress_row(
     strip: NDArray, starts: NDArray, centres: NDArray, box: Box, clip_sigmas: float, member: NDArray, out: NDArray
 ) -> None:
@@ -69,9 +86,7 @@ def _regress_row(
         slope = line.xy / line.xx
         # The floor keeps rounding from clipping a perfect line.
         limit = max(clip_sigmas * np.sqrt(max(line.yy - slope * line.xy, 0.0) / (line.n - 1)), 1e-9)
-        for i in range(start, stop):
-            member[i] *= abs(y[i] - line.y - slope * (x[i] - line.x)) <= limit
-        line = fit(x, y, member, start, stop)
+        line = _refit(x, y, member, start, stop, line, limit)
         if line.n >= 3 and line.xx >= NO_SPREAD:
             out[2, column], out[3, column] = line.xy / line.xx, line.y - line.xy / line.xx * line.x
             out[4, column], out[5, column] = t_statistic(line.xx, line.xy, line.yy, line.n - 2), line.n - 2
