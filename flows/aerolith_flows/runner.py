@@ -11,7 +11,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
-from aerolith.errors import AerolithError, StorageUnavailable
+from aerolith.errors import AerolithError, SettingsError, StorageUnavailable
 from aerolith.pipeline.fanout import DaskFanout
 from aerolith.pipeline.feed import Feed
 from aerolith.pipeline.inputs import Kept, Published
@@ -33,7 +33,10 @@ Sources = list[str] | str | None
 
 
 def sources(given: Sequence[Url] | Url | None) -> list[str]:
-    return [os.fspath(url) for url in ([given] if isinstance(given, str | os.PathLike) else given or [])]
+    urls = [os.fspath(url) for url in ([given] if isinstance(given, str | os.PathLike) else given or [])]
+    if "" in urls:  # As an unset shell variable gives. It would mean the working folder.
+        raise SettingsError("a source is empty; give a file, a folder or a glob")
+    return urls
 
 
 def _may_pass(task: Any, task_run: Any, state: Any) -> bool:

@@ -116,6 +116,7 @@ def test_serve_starts_a_server_runs_a_schedule_and_stops_everything(tmp_path):
     ("text", "message"),
     [
         ("", "has no schedules"),
+        ('[schedules.modis]\nout = "o"\nsources.source = ""', "sources.source.* at least 1 character"),
         ('[schedules.saa]\nout = "o"\nsources.modis = "m"', "did you mean 'ssa'"),
         ('[schedules.ssa]\nout = "o"\nsources.modsi = "m"', "unknown key 'modsi'; did you mean 'modis'"),
         ('[schedules.ssa]\nout = "o"\nsources.modis = "m"', "schedules.ssa.sources: ceres is missing"),
