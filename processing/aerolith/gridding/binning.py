@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from aerolith.gridding.grid import EDGE_SLACK, Grid
+from aerolith.jit import jit
 
 
 def cells_of(grid: Grid, lat: ArrayLike, lon: ArrayLike) -> NDArray:
@@ -18,7 +18,7 @@ def cells_of(grid: Grid, lat: ArrayLike, lon: ArrayLike) -> NDArray:
     return _cells(lat.ravel(), lon.ravel(), corner, steps, grid.shape, grid.north == 90).reshape(lat.shape)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(nogil=True, error_model="numpy")
 def _cells(lat: NDArray, lon: NDArray, corner: tuple, steps: tuple, shape: tuple, has_pole: bool) -> NDArray:
     cells = np.empty(lat.size, np.int32)
     for i in range(lat.size):
@@ -55,7 +55,7 @@ def _checked(cells: ArrayLike, values: ArrayLike, size: int) -> tuple[NDArray, N
     return cells, values
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _moments(cells: NDArray, values: NDArray, size: int) -> tuple[NDArray, NDArray, NDArray]:
     # Sums are taken about each cell's first value, so the variance loses no digits to a large mean.
     sums = np.zeros((size, 4))
@@ -79,7 +79,7 @@ def _moments(cells: NDArray, values: NDArray, size: int) -> tuple[NDArray, NDArr
     return count, mean, std
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _medians(cells: NDArray, values: NDArray, size: int) -> NDArray:
     ends = np.zeros(size + 1, np.int64)
     for i in range(cells.size):
@@ -101,7 +101,7 @@ def _medians(cells: NDArray, values: NDArray, size: int) -> NDArray:
     return result
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _median(values: NDArray) -> float:
     """Quickselect in place, with partitions that have no branch to mispredict."""
     middle, low, high = values.size // 2, 0, values.size
@@ -125,7 +125,7 @@ def _median(values: NDArray) -> float:
     return (lower + values[middle]) / 2
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _partition(values: NDArray, low: int, high: int, pivot: float) -> int:
     below = low
     for i in range(low, high):

@@ -5,10 +5,10 @@ References
 Bohren and Huffman (1983), Absorption and Scattering of Light by Small Particles, chapter 4.
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from aerolith.jit import jit
 from aerolith.optics.aerosols import WAVELENGTH_UM, Aerosol
 from aerolith.optics.opac import Component
 
@@ -38,7 +38,7 @@ def spheres(component: Component, imaginary_change: float = 0.0) -> Aerosol:
     return Aerosol(scattering, (extinction - scattering).clip(0), forward / scattering)
 
 
-@numba.njit(cache=True)
+@jit()
 def sphere(index: complex, size: float) -> NDArray:
     """Efficiencies [1] of extinction, of scattering, and of scattering times the asymmetry parameter.
 

@@ -12,10 +12,11 @@ Wiscombe (1977), J. Atmos. Sci. 34, 1408-1422: delta-M.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 from numpy.typing import ArrayLike, NDArray
+
+from aerolith.jit import jit
 
 STREAMS = 16
 N = STREAMS // 2
@@ -25,7 +26,7 @@ OPAQUE = 200.0  # Deeper layers are cut to this; they are strong absorption line
 _NODES, _WEIGHTS = leggauss(N)
 MU, WEIGHT = (_NODES + 1) / 2, _WEIGHTS / 2
 
-_kernel = numba.njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
+_kernel = jit(fastmath=True, error_model="numpy", nogil=True)
 
 
 class Response(NamedTuple):

@@ -8,9 +8,9 @@ Winker et al. (2013), Atmos. Chem. Phys. 13, 3345-3361; Tackett et al. (2018), A
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from aerolith.jit import jit
 from aerolith.polar.settings import Screening
 
 # What becomes of a bin. One that several rules would remove counts under the first.
@@ -70,12 +70,12 @@ def screen(curtain: Curtain, rules: Screening) -> NDArray:
     return fate
 
 
-@njit(cache=True, forceinline=True)
+@jit(forceinline=True)
 def _has(description: NDArray, i: int, k: int, kind: int) -> bool:
     return (description[i, k, 0] & 7 == kind) | (description[i, k, 1] & 7 == kind)
 
 
-@njit(cache=True)
+@jit()
 def _each_column(
     curtain: Curtain,
     cad_range: NDArray,
@@ -117,7 +117,7 @@ def _each_column(
     return fate
 
 
-@njit(cache=True)
+@jit()
 def _lidar_surface(description: NDArray, altitude: NDArray, i: int) -> float:
     for k in range(altitude.size):
         if _has(description, i, k, _SURFACE):
@@ -125,13 +125,13 @@ def _lidar_surface(description: NDArray, altitude: NDArray, i: int) -> float:
     return np.nan
 
 
-@njit(cache=True, forceinline=True)
+@jit(forceinline=True)
 def _is_ice(description: NDArray, i: int, k: int) -> bool:
     """Cloud of phase 1 or 3, which share bit 5."""
     return (description[i, k, 0] & 0x27 == 0x20 | _CLOUD) | (description[i, k, 1] & 0x27 == 0x20 | _CLOUD)
 
 
-@njit(cache=True)
+@jit()
 def _cirrus_fringes(fate: NDArray, description: NDArray, follows: NDArray, high_bins: int) -> None:
     """Among the first `high_bins`, remove each column's unbroken runs of aerosol that touch ice on any side."""
     columns, bins = fate.shape
@@ -151,7 +151,7 @@ def _cirrus_fringes(fate: NDArray, description: NDArray, follows: NDArray, high_
             k += 1
 
 
-@njit(cache=True, forceinline=True)
+@jit(forceinline=True)
 def _layer_code(description: NDArray, i: int, k: int) -> int:
     """The same throughout one layer found at 80 km (codes 3 and 6): its subtype. -1 for any other aerosol."""
     half = 0 if description[i, k, 0] & 7 == _TROPOSPHERIC_AEROSOL else 1
@@ -159,7 +159,7 @@ def _layer_code(description: NDArray, i: int, k: int) -> int:
     return int(value >> 9 & 7) if value >> 13 == 3 or value >> 13 == 6 else -1
 
 
-@njit(cache=True)
+@jit()
 def _isolated_layers(fate: NDArray, description: NDArray, follows: NDArray) -> None:
     """Remove each patch of aerosol that is one 80 km layer. One at the end of the data may go on, and stays."""
     columns, bins = fate.shape

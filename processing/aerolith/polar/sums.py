@@ -8,9 +8,9 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from aerolith.jit import jit
 from aerolith.polar.cells import Cells
 from aerolith.polar.screening import AEROSOL, CLEAR, REMOVED, RULES, Curtain, screen
 from aerolith.polar.settings import Screening
@@ -43,7 +43,7 @@ def crossings(
     return Crossings(cell[spans[:, 0]], night[spans[:, 0]], first, last, sums.astype(np.float32), removed)
 
 
-@njit(cache=True)
+@jit()
 def _add(
     fate: NDArray, extinction: NDArray, backscatter: NDArray, spans: NDArray, layer: NDArray, layers: int
 ) -> tuple[NDArray, NDArray]:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from numba import njit
+from aerolith.jit import jit
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
-kernel = njit(cache=True, **_OPTIONS)
+kernel = jit(**_OPTIONS)
 # For what is called once a cell and makes no array: counting references to its arguments would cost more than its work.
 _UNCOUNTED: dict[str, Any] = {"_nrt": False}
-leaf = njit(cache=True, forceinline=True, **_OPTIONS, **_UNCOUNTED)
+leaf = jit(forceinline=True, **_OPTIONS, **_UNCOUNTED)
