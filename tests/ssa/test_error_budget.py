@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import linregress
 from typer.testing import CliRunner
 
 from aerolith.optics.table import load_table
@@ -28,10 +29,14 @@ def test_every_source_moves_both_methods(cases):
     assert (summarise(cases).loc[list(SOURCES), "error"] > 1e-4).all()
 
 
-def test_unperturbed_the_refined_method_finds_the_truth_between_the_nodes_of_the_table(cases):
-    errors = cases.query(f"source == '{NONE}' and method == 'ssa'").error
-    assert len(errors) == 3 * 11
-    assert (errors.abs() < 0.003).all()
+def test_unperturbed_the_refined_method_finds_the_truth_between_the_nodes_of_the_table(cases, samples):
+    plain = cases.query(f"source == '{NONE}' and method == 'ssa'")
+    assert len(plain) == 3 * 11
+    assert plain.error.abs().max() < 0.003
+    for lost in plain[plain.error.isna()].itertuples():  # Only where absorption just cancels scattering.
+        [surface] = [each for each in SURFACES if each.name == lost.surface]
+        true = Scenes(published(samples).gases, published(samples).components, surface).at(lost.true_ssa)[0]
+        assert linregress(AOD, true.delta_albedo[surface.albedos.index(lost.surface_albedo)]).pvalue > 0.05
 
 
 def test_as_in_the_paper_surface_albedo_is_among_its_worst_errors_and_the_total_is_of_its_size(cases):

@@ -154,7 +154,7 @@ def test_less_spread_in_aod_gives_a_larger_uncertainty(tables):
 
 @pytest.mark.parametrize("lat", [-20.5, 46.5])
 def test_pure_noise_passes_the_refined_test_in_one_cell_in_twenty(tables, lat):
-    block = random_block(lat + np.arange(22), 1440, slope=0)
+    block = random_block(lat + np.arange(22), 8 * 1440, slope=0)  # Boxes overlap, so the share is good to only 0.001.
     if lat > 45:
         copied = {name: getattr(block, name)[..., ::2].repeat(2, -1) for name in ("delta_albedo", "surface_albedo")}
         block = replace(block, **copied)

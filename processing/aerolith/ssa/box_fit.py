@@ -70,8 +70,11 @@ def significance(
         mm += move * move
         mx += move * (x[i] - line.x)
         my += move * (y[i] - line.y)
+    mm -= total**2 / line.n
+    slope = line.xy / line.xx
+    unexplained = line.yy - slope * line.xy - (my - slope * mx) ** 2 / max(mm - mx * mx / line.xx, 1e-14)
     # Adding the scatter says that a flaw is about as large as the moves at most, so slight ones take nothing away.
-    mm += max((line.yy - line.xy**2 / line.xx) / (line.n - 2), 1e-14) - total**2 / line.n
+    mm += max(unexplained / (line.n - 3), 1e-14)
     return t_statistic(line.xx - mx * mx / mm, line.xy - mx * my / mm, line.yy - my * my / mm, line.n - 3), line.n - 3
 
 
