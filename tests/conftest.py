@@ -1,6 +1,8 @@
 """Real parts for the tests, all on loopback: an S3 server, a Prefect server and a Dask cluster."""
 
+import fcntl
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -28,6 +30,9 @@ os.environ.update(
     PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS="300",
     DO_NOT_TRACK="1",
 )
+
+# A shell ignores Ctrl-C for a background job, and the programs that the tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
@@ -119,7 +124,12 @@ def demo_output(request, tmp_path_factory):
     """The folder that `aerolith demo` fills with stores and a report. AEROLITH_DEMO_OUTPUT may name a ready one."""
     if ready := os.environ.get("AEROLITH_DEMO_OUTPUT"):
         return Path(ready)
-    request.getfixturevalue("prefect_server")
-    folder = tmp_path_factory.mktemp("demo")
-    (folder / "printed.txt").write_text(request.getfixturevalue("aerolith")("demo", "--out", folder).stdout)
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo"
+    with folder.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (folder / "printed.txt").exists():
+            request.getfixturevalue("prefect_server")
+            printed = request.getfixturevalue("aerolith")("demo", "--out", folder).stdout
+            (folder / "printed.txt").write_text(printed)
     return folder

@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -32,8 +31,6 @@ def _aerolith(
 
 
 for _name in COMMANDS:
-    if not find_spec(f"aerolith_flows.commands.{_name.replace('-', '_')}"):
-        continue
     _command = import_module(f"aerolith_flows.commands.{_name.replace('-', '_')}").command
     if isinstance(_command, typer.Typer):
         app.add_typer(_command, name=_name)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from prefect import get_run_logger, task
@@ -29,7 +30,7 @@ from aerolith_flows.workers import CheckedFanout
 
 T = TypeVar("T")
 Url = str | os.PathLike[str]
-Sources = list[str] | str | None
+Sources = list[str | Path] | str | Path  # As flows take them, in types that Prefect can put in a form.
 
 
 def sources(given: Sequence[Url] | Url | None) -> list[str]:

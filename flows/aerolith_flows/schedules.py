@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from time import sleep
@@ -12,7 +13,7 @@ from prefect import get_run_logger
 from prefect.exceptions import ParameterTypeError
 from pydantic import Field
 
-from aerolith.errors import AerolithError, SettingsError
+from aerolith.errors import OutputHeld, SettingsError
 from aerolith.pipeline.summary import Summary
 from aerolith.settings import suggestion
 from aerolith.storage.hold import holder
@@ -97,8 +98,5 @@ def _make(product: str, config: str | None, **changes: Any) -> Summary:
             get_run_logger().info("Waiting for %s, which holds %s", other, out.url)
             while holder(out):
                 sleep(POLL_S)
-        try:
+        with suppress(OutputHeld):
             return call(settings=settings)
-        except AerolithError as error:
-            if "is held by another run" not in str(error):
-                raise

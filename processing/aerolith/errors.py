@@ -13,6 +13,10 @@ class GranuleError(AerolithError):
     """One granule cannot be read. Readers give the cause alone; their caller adds the file's name."""
 
 
+class OutputHeld(AerolithError):
+    """Another run is writing to the output."""
+
+
 class StorageError(AerolithError):
     """Storage failed or refused. This stops a run and is never held against a granule."""
 

@@ -104,7 +104,7 @@ def test_any_band_width_gives_the_same_values(made, tmp_path, band_degrees):
 def test_a_late_ceres_file_redoes_its_days_week_month_and_season_and_nothing_else(made, tmp_path):
     modis, (early, late) = [str(made / "modis")], sorted(map(str, (made / "ceres").iterdir()))
     first = run(make, tmp_path, modis, [early])
-    assert "MODIS but no CERES for 3 days from 2016-06-03 to 2016-06-05" in str(first)
+    assert "MODIS but no CERES for 2016-06-03, 2016-06-04, 2016-06-05;" in str(first)
 
     second = run(make, tmp_path, modis, [early, late])
 

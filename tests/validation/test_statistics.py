@@ -65,6 +65,15 @@ def test_the_bootstrap_of_a_mean_matches_its_standard_error_and_repeats():
     assert (low, high) == bootstrap(np.mean, values)
 
 
+def test_resamples_without_a_value_are_left_out_as_numpy_does():
+    draws = np.random.default_rng(4).normal(size=(201, 3))
+    draws[::3, 1], draws[:, 2] = np.nan, np.nan
+    rows = iter(draws)  # The first call only asks for the shape.
+    ends = np.array(bootstrap(lambda _: next(rows), [1, 2], resamples=200))
+    np.testing.assert_allclose(ends[:, :2], np.nanquantile(draws[1:, :2], [0.025, 0.975], axis=0))
+    assert np.isnan(ends[:, 2]).all()
+
+
 def test_copies_drawn_together_do_not_narrow_the_interval():
     values = np.random.default_rng(3).normal(size=30)
     copies = bootstrap(np.mean, values.repeat(9), groups=np.arange(30).repeat(9), resamples=200)

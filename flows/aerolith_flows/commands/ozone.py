@@ -23,6 +23,5 @@ def command(
     """Ozone columns of sondes, and satellite ozone profiles against them."""
     from aerolith_flows.flows.ozone import ozone
 
-    given = {"airs": airs, "nucaps": nucaps, "omi": omi, "mls": mls}
-    satellites: dict[str, Any] = {name: list(urls or []) for name, urls in given.items()}
-    return ozone(list(sondes), out, **satellites, climatology=climatology, settings=settings)
+    given: dict[str, Any] = {"airs": airs, "nucaps": nucaps, "omi": omi, "mls": mls, "climatology": climatology}
+    return ozone(list(sondes), out, **given, settings=settings)

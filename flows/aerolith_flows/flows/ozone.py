@@ -5,19 +5,19 @@ from pathlib import Path
 from aerolith.pipeline.summary import Summary
 from aerolith.products.ozone import make
 from aerolith_flows.recording import flow
-from aerolith_flows.runner import run_product, sources
+from aerolith_flows.runner import Sources, run_product, sources
 from aerolith_flows.settings import Settings
 
 
 @flow(name="aerolith-ozone")
 def ozone(
-    sondes: list[str | Path] | str | Path,
+    sondes: Sources,
     out: str | Path,
     *,
-    airs: list[str | Path] | str | Path | None = None,
-    nucaps: list[str | Path] | str | Path | None = None,
-    omi: list[str | Path] | str | Path | None = None,
-    mls: list[str | Path] | str | Path | None = None,
+    airs: Sources | None = None,
+    nucaps: Sources | None = None,
+    omi: Sources | None = None,
+    mls: Sources | None = None,
     climatology: str | Path | None = None,
     start: str | None = None,
     end: str | None = None,

@@ -5,20 +5,20 @@ from typing import Any
 from aerolith.pipeline.summary import Summary
 from aerolith.products.ssa import make
 from aerolith_flows.recording import flow
-from aerolith_flows.runner import run_product, sources
+from aerolith_flows.runner import Sources, run_product, sources
 from aerolith_flows.settings import Settings
 
 
 @flow(name="aerolith-ssa")
 def ssa(
-    modis: list[str | Path] | str | Path,
-    ceres: list[str | Path] | str | Path,
+    modis: Sources,
+    ceres: Sources,
     out: str | Path,
     *,
-    aeronet: list[str | Path] | str | Path | None = None,
-    omi: list[str | Path] | str | Path | None = None,
-    polder: list[str | Path] | str | Path | None = None,
-    aircraft: list[str | Path] | str | Path | None = None,
+    aeronet: Sources | None = None,
+    omi: Sources | None = None,
+    polder: Sources | None = None,
+    aircraft: Sources | None = None,
     start: str | None = None,
     end: str | None = None,
     settings: Settings | str | Path | None = None,

@@ -36,7 +36,6 @@ class Feed:
     sources: Sequence[str]  # With none, the feed gives what earlier runs kept.
     calendar: Calendar = MONTHS  # The shortest period that any store needs.
     required: bool = True  # Whether the run fails if this feed has no usable granule.
-    all_dates: bool = False  # Whether it ignores the run's start and end, as a reference from other years must.
     widen: Callable[[Days], Days] | None = None  # From the run's days, those to read, if the product needs more.
     settings: Settings = field(default_factory=dict)  # Whatever shapes `reader.read` or `reduce`.
     # Runs in the decoder on one period's samples, and gives what to keep of them (None: nothing).

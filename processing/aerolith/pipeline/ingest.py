@@ -38,8 +38,8 @@ class Ingest:
 
     def __init__(self, feed: Feed, out: Objects, options: RunOptions) -> None:
         self.feed, self.options = feed, options
-        self.days = Days() if feed.all_dates else Days.parse(options.start, options.end)
-        self.days = feed.widen(self.days) if feed.widen else self.days
+        asked = Days.parse(options.start, options.end)
+        self.days = feed.widen(asked) if feed.widen else asked
         self.objects = out.under(f".aerolith/samples/{feed.name}")
         self.summary = FeedSummary(feed.reader.product)
         self.names = options.names_for(feed.reader.product)

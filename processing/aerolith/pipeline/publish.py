@@ -12,6 +12,7 @@ from aerolith.gridding.periods import SEASON_NAMES, Days
 from aerolith.pipeline.fanout import Fanout
 from aerolith.pipeline.ingest import settings_changed
 from aerolith.pipeline.inputs import Input, Kept, Origin
+from aerolith.pipeline.summary import listed
 from aerolith.pipeline.writing import Job, cell_bounds, describe, sizes_of, with_bounds, write_band, write_whole
 from aerolith.settings import RunOptions
 from aerolith.storage.commit import Writer, begin, commit, recover
@@ -88,9 +89,7 @@ def plan(layout: Layout, old: Store, given: Mapping[str, Given], options: RunOpt
         else:
             periods[key], handles[key] = wanted, {name: item and item.handle for name, item in row.items()}
     if dropped := [key for key in old.manifest.periods if key not in periods]:
-        notes.append(
-            f"{old.name} was rebuilt without {len(dropped)} periods from {dropped[0]} on, which were not read."
-        )
+        notes.append(f"{old.name} was rebuilt without {listed(dropped)}, which this run did not read.")
 
     manifest = Manifest(
         calendar.name if calendar else None,

@@ -54,10 +54,6 @@ class Run:
         """After `ingest`: whether everything has been read, or a backfill has more to come."""
         return self._horizon == date.max
 
-    @property
-    def more_passes(self) -> bool:
-        return not self.last_pass
-
     def note(self, text: str) -> None:
         """Say something in the summary, such as what could not be made and why."""
         if text not in self.summary.notes:

@@ -1,5 +1,6 @@
 """What a run did, for people and for programs."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from aerolith.storage.urls import redact
@@ -45,7 +46,7 @@ class Summary:
         for name, store in self.stores.items():
             verbs = ("would add", "would replace") if self.dry_run else ("added", "replaced")
             changes = [
-                f"{verb} {_brief(keys)}"
+                f"{verb} {listed(keys)}"
                 for verb, keys in zip(verbs, (store.added, store.replaced), strict=True)
                 if keys
             ]
@@ -64,5 +65,6 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
 
 
-def _brief(keys: list[str]) -> str:
-    return ", ".join(keys) if len(keys) <= 4 else f"{len(keys)} periods, {min(keys)} to {max(keys)}"
+def listed(keys: Collection[str], plural: str = "periods") -> str:
+    """A few periods by name; more by their number and range."""
+    return ", ".join(keys) if len(keys) <= 4 else f"{len(keys)} {plural} from {min(keys)} to {max(keys)}"

@@ -3,7 +3,6 @@
 import warnings
 from contextlib import suppress
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +29,7 @@ def get_reader(product: str) -> Reader:
 
 
 def all_readers() -> list[Reader]:
-    return [get_reader(p) for p in PRODUCTS if find_spec(f"{__name__}.{p.replace('-', '_')}")]
+    return list(map(get_reader, PRODUCTS))
 
 
 def check_names(product: str, names: Names) -> None:

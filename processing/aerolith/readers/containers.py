@@ -14,9 +14,7 @@ from typing import Any
 import h5py
 import numpy as np
 from numpy.typing import NDArray
-
-from pyhdf import VS, HDF, SD  # isort: skip  # HDF.vstart needs VS to have been imported.
-from pyhdf import _hdfext
+from pyhdf import HDF, SD, VS, _hdfext  # HDF.vstart needs VS to have been imported.
 from pyhdf.error import HDF4Error
 from scipy.io import netcdf_file
 

@@ -13,7 +13,7 @@ from datetime import UTC, datetime
 
 import psutil
 
-from aerolith.errors import AerolithError, StorageError
+from aerolith.errors import AerolithError, OutputHeld, StorageError
 from aerolith.storage.objects import Objects
 
 KEY = ".aerolith/hold.json"
@@ -66,7 +66,7 @@ def holding(out: Objects, run_name: str) -> Iterator[Hold]:
     while True:
         found = out.get_tagged(KEY)
         if found and _in_force(other := _parse(found[0])):
-            raise AerolithError(
+            raise OutputHeld(
                 f"{out.url} is held by another run: {other['run']} (process {other['pid']} on {other['host']}, "
                 f"started {other['started']}). Wait for it; if it has died, its hold expires within {LIFE_S:.0f} s."
             )

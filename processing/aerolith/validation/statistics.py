@@ -85,9 +85,15 @@ def bootstrap(
     for n in range(resamples):
         picked = np.repeat(rows, np.bincount(random.integers(size, size=size), minlength=size)[labels])
         draws[n] = statistic(*(array[picked] for array in data))
-    never = np.isnan(draws).all(axis=0)
-    low, high = np.nanquantile(np.where(never, 0, draws), [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
-    return np.where(never, np.nan, low), np.where(never, np.nan, high)
+    draws.sort(axis=0)
+    return _quantile(draws, (1 - confidence) / 2), _quantile(draws, (1 + confidence) / 2)
+
+
+def _quantile(ordered: NDArray, share: float) -> NDArray:
+    """As `np.nanquantile` along the first axis, by which the array is sorted. NumPy's takes a column at a time."""
+    place = share * np.maximum((~np.isnan(ordered)).sum(axis=0, keepdims=True) - 1, 0)
+    below, above = (np.take_along_axis(ordered, end(place).astype(int), 0) for end in (np.floor, np.ceil))
+    return (below + (above - below) * (place % 1))[0]
 
 
 def weighted_mean(values: ArrayLike, weights: ArrayLike = 1.0, axis: Axis = None) -> NDArray:

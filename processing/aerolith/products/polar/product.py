@@ -13,6 +13,7 @@ from aerolith.gridding.periods import MONTHS, Days
 from aerolith.pipeline.feed import Feed
 from aerolith.pipeline.inputs import Input, Kept, Published
 from aerolith.pipeline.run import Run
+from aerolith.pipeline.summary import listed
 from aerolith.polar.cells import HEMISPHERES, Cells
 from aerolith.polar.ice import reference_month
 from aerolith.polar.settings import CellSettings, IceSettings, PolarSettings
@@ -164,22 +165,18 @@ def _note_gaps(run: Run, totals: Published, settings: IceSettings) -> None:
     done = run.summary.stores["sea_ice.zarr"]
     view = totals.store.view(sorted({*done.added, *done.replaced}))
     keys, values = np.array(list(view.periods)), view.values(["status", "days"])
-    length = np.array([MONTHS.days(key).last.day for key in keys])
+    length, months = np.array([MONTHS.days(key).last.day for key in keys]), partial(listed, plural="months")
     for name, status, days in zip(HEMISPHERES, values["status"].T, values["days"].T, strict=True):
         orphans = keys[status == layouts.STATUS.index("no_reference_month")]
         if wanted := sorted({_references(key, settings)[name] for key in orphans}):
             run.note(
-                f"No first-year or multi-year ice in the {name} for {_listed(orphans.tolist())}: "
-                f"that needs {_listed(wanted)}, from the same product and grid."
+                f"No first-year or multi-year ice in the {name} for {months(orphans.tolist())}: "
+                f"that needs {months(wanted)}, from the same product and grid."
             )
         if thin := keys[(days > 0) & (days < length)].tolist():
-            run.note(f"The {name}ern sea ice of {_listed(thin)} is a mean over only part of the month; see `days`.")
+            run.note(f"The {name}ern sea ice of {months(thin)} is a mean over only part of the month; see `days`.")
         if empty := keys[days == 0].tolist():
-            run.note(f"No sea ice in the {name} for {_listed(empty)}: no file covers it, or too much is missing.")
-
-
-def _listed(months: Sequence[str]) -> str:
-    return ", ".join(months) if len(months) < 4 else f"{len(months)} months from {months[0]} to {months[-1]}"
+            run.note(f"No sea ice in the {name} for {months(empty)}: no file covers it, or too much is missing.")
 
 
 def _over_ice(run: Run, extinction: Published, maps: Published) -> None:

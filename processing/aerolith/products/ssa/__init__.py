@@ -9,6 +9,7 @@ from aerolith.pipeline.feed import Feed
 from aerolith.pipeline.inputs import Kept
 from aerolith.pipeline.run import Run
 from aerolith.pipeline.samples import Samples
+from aerolith.pipeline.summary import listed
 from aerolith.products import ssa_validation
 from aerolith.products.ssa import tasks
 from aerolith.products.ssa.days import on_the_grid
@@ -67,7 +68,7 @@ def _note_what_is_missing(run: Run, modis: Kept, ceres: Kept) -> None:
     shared = sorted(set(modis.periods) & set(ceres.periods))
     for name, other, kept in (("MODIS", "CERES", modis), ("CERES", "MODIS", ceres)):
         if alone := sorted(set(kept.periods).difference(shared)):
-            days = f"{len(alone)} days from {alone[0]} to {alone[-1]}" if alone[1:] else alone[0]
+            days = listed(alone, "days")
             run.note(f"There is {name} but no {other} for {days}; a day enters the retrieval once it has both.")
         files = cast(Samples, kept.select(shared[-1:]).handle)
         held = {variable for file in files for variable in file.variables}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+from aerolith.gridding.periods import Days
 from aerolith.pipeline.feed import Feed
 from aerolith.pipeline.inputs import Input, Kept, Published
 from aerolith.pipeline.run import Run
@@ -25,11 +26,15 @@ def feeds(aeronet: Sequence[str], omi: Sequence[str], polder: Sequence[str], air
     """Only OMI is cut to the run's dates: the rest may be needed for a whole month, a campaign or a climatology."""
     feed = partial(Feed, required=False)
     return [
-        feed("ssa-aeronet", get_reader("aeronet"), aeronet, all_dates=True),
+        feed("ssa-aeronet", get_reader("aeronet"), aeronet, widen=_all_days),
         feed("ssa-omi", get_reader("omi-ssa"), omi, reduce=one_degree),
-        feed("ssa-polder", get_reader("polder"), polder, reduce=one_degree, all_dates=True),
-        feed("ssa-aircraft", get_reader("aircraft"), aircraft, all_dates=True),
+        feed("ssa-polder", get_reader("polder"), polder, reduce=one_degree, widen=_all_days),
+        feed("ssa-aircraft", get_reader("aircraft"), aircraft, widen=_all_days),
     ]
+
+
+def _all_days(asked: Days) -> Days:
+    return Days()
 
 
 def publish(

@@ -8,6 +8,7 @@ import numpy as np
 from aerolith.errors import SettingsError
 from aerolith.pipeline.inputs import Input, Published
 from aerolith.pipeline.run import Run
+from aerolith.pipeline.summary import listed
 from aerolith.products.stratosphere import derived, layouts, monthly
 from aerolith.products.stratosphere.layouts import INSTRUMENTS, default_layouts
 from aerolith.stratosphere.settings import StratosphereSettings
@@ -107,5 +108,4 @@ def _explain_blanks(run: Run, record: Published, settings: StratosphereSettings)
         (months[covered & no_depth], "optical depth", "no column is full enough (stratosphere.min_column_coverage)"),
     ):
         if blank.size:
-            when = ", ".join(blank) if blank.size <= 4 else f"{blank.size} months from {blank[0]} to {blank[-1]}"
-            run.note(f"The merged record has no {what} in {when}: {cause}.")
+            run.note(f"The merged record has no {what} in {listed(blank.tolist(), 'months')}: {cause}.")
