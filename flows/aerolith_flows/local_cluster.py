@@ -8,9 +8,10 @@ from contextlib import contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from typing import Any
 
+import dask
 from distributed import LocalCluster, Nanny
 
-from aerolith.pipeline.isolation import AT_ONCE_VARIABLE
+from aerolith.pipeline.isolation import AT_ONCE_VARIABLE, KEEP_FREED_MEMORY
 
 THREADS = 4  # For each worker: one decodes or computes while the others wait on storage.
 
@@ -37,7 +38,12 @@ def local_cluster(workers: int, **options: Any) -> Iterator[LocalCluster]:
         "worker_class": _PromptNanny,
         "env": {AT_ONCE_VARIABLE: "1"},
     }
-    with _workers_skip_main(), LocalCluster(n_workers=workers, **defaults | options) as local:
+    key = "distributed.nanny.pre-spawn-environ"
+    with (
+        dask.config.set({key: dask.config.get(key) | KEEP_FREED_MEMORY}),
+        _workers_skip_main(),
+        LocalCluster(n_workers=workers, **defaults | options) as local,
+    ):
         yield local
 
 

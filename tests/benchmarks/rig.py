@@ -10,6 +10,7 @@ from pathlib import Path
 import fsspec
 import numpy as np
 import psutil
+from fsspec.asyn import sync
 from granules import CERES_FIELDS, MODIS_FIELDS
 from pyhdf.SD import SD
 
@@ -59,6 +60,11 @@ def timed(work, *args, **kwargs):
     return time.perf_counter() - start, result
 
 
+def quickest(work, out):
+    """The lesser time of two runs of `work`, into `out` with 0 and 1 after it."""
+    return min(timed(work, f"{out}{n}")[0] for n in (0, 1))
+
+
 @contextmanager
 def peak_memory(pids):
     """Yields a list whose one item becomes the highest resident memory, in MB, of any of these processes."""
@@ -77,10 +83,20 @@ def peak_memory(pids):
         watcher.join()
 
 
+async def _download(fs, url, file):
+    """One request, read in large blocks: s3fs's own `get_file` is slower, which would flatter aerolith."""
+    bucket, key, _ = fs.split_path(url)
+    body = (await (await fs.set_session()).get_object(Bucket=bucket, Key=key))["Body"]
+    while block := await body.read(2**22):
+        file.write(block)
+    file.flush()
+
+
 def fetch_and_decode(url):
     """What any program must do with a granule: download it, and unpack the fields."""
     with tempfile.NamedTemporaryFile() as copy:
-        fsspec.filesystem("s3").get_file(url, copy.name)
+        fs = fsspec.filesystem("s3")
+        sync(fs.loop, _download, fs, url, copy)
         file, maps = SD(copy.name), []
         for name in MODIS_FIELDS if "08_D3" in url else CERES_FIELDS:
             stored = file.select(name).get()

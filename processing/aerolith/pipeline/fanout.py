@@ -1,6 +1,8 @@
 """Spreading tasks over workers, with a bounded number in flight however many there are."""
 
 import itertools
+import math
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
@@ -12,6 +14,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 T = TypeVar("T")
+# A Dask task costs as much as a small granule does, so calls that prove quick are packed into tasks of this length.
+TASK_S, MOST_CALLS = 0.5, 16
 # Given a stage's label and size, a context that yields a function to call after each task.
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 
@@ -41,15 +45,23 @@ class Fanout:
 class _Task:
     """Opaque to Dask, which would otherwise search the arguments for tasks and keys of its own."""
 
-    def __init__(self, function: Callable[..., Any], args: tuple) -> None:
-        self.function, self.args = function, args
+    def __init__(self, function: Callable[..., Any], calls: list[tuple]) -> None:
+        self.function, self.calls = function, calls
 
 
-def _run(task: _Task) -> tuple[Any, AerolithError | None]:
+def _run(task: _Task) -> tuple[list, AerolithError | None, float]:
+    """The results, or else the failure; and the seconds that a call took."""
+    start = time.monotonic()
     try:
-        return task.function(*task.args), None
+        return list(itertools.starmap(task.function, task.calls)), None, (time.monotonic() - start) / len(task.calls)
     except AerolithError as error:  # Returned, because a worker logs what is raised with a traceback.
-        return None, error
+        return [], error, TASK_S
+
+
+def _packed(function: Callable[..., Any], calls: Iterator[tuple], call_s: float) -> Iterator[_Task]:
+    size = math.ceil(TASK_S / max(call_s, TASK_S / MOST_CALLS))
+    while some := list(itertools.islice(calls, size)):
+        yield _Task(function, some)
 
 
 class DaskFanout(Fanout):
@@ -65,12 +77,12 @@ class DaskFanout(Fanout):
         client, name = self.connect(), label.lower().replace(" ", "_").replace("-", "_")
         flying: set = set()
         arrivals = as_completed(loop=client.loop, with_results=True, raise_errors=False)
-        room, failure = 0, None
+        room, call_s, failure = 0, TASK_S, None
         try:
             while True:
                 if not failure and len(flying) <= room // 2:
-                    room = 4 * sum(client.nthreads().values()) + 32  # Asked anew, since a cluster may grow.
-                    batch = [_Task(function, args) for args in itertools.islice(tasks, max(room - len(flying), 0))]
+                    room = 2 * sum(client.nthreads().values()) + 8  # Asked anew, since a cluster may grow.
+                    batch = list(itertools.islice(_packed(function, tasks, call_s), max(room - len(flying), 0)))
                     futures = (
                         client.map(_run, batch, key=[f"{name}-{uuid.uuid4().hex}" for _ in batch]) if batch else []
                     )
@@ -81,7 +93,7 @@ class DaskFanout(Fanout):
                 for future, outcome in arrivals.next_batch():
                     flying.discard(future)
                     if future.status == "finished":
-                        failure = failure or outcome[1]
+                        failure, call_s = failure or outcome[1], (call_s + outcome[2]) / 2
                     elif future.status == "cancelled":
                         failure = AerolithError(f"{label}: the connection to the cluster was lost; run again")
                     elif isinstance(outcome[1], KilledWorker):
@@ -89,7 +101,7 @@ class DaskFanout(Fanout):
                     else:
                         failure = outcome[1].with_traceback(outcome[2])
                     if failure is None:
-                        yield outcome[0]
+                        yield from outcome[0]
                 if failure:
                     raise failure
         finally:

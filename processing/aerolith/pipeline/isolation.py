@@ -23,6 +23,8 @@ from aerolith.pipeline.sandbox import Sandbox, attempt, preload, unwrap
 
 T = TypeVar("T")
 AT_ONCE_VARIABLE = "AEROLITH_DECODERS"  # How many files one worker process decodes at a time.
+# Dask has glibc hand every freed array back to the system. Getting the next one then costs a third of a run's time.
+KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 
 
 def _serve(folder: str) -> None:
@@ -60,7 +62,7 @@ class _Helpers:
             [sys.executable, "-P", "-c", code, self.folder],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | one_thread | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env=os.environ | one_thread | KEEP_FREED_MEMORY | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             start_new_session=True,  # Ctrl-C is for the run, and must not look like a crashed decoder.
         )
 

@@ -33,9 +33,9 @@ def unpack(data: bytes) -> xr.Dataset:
     header, variables = json.loads(raw[:offset]), {}
     for name, dims, dtype, shape, attrs in header["arrays"]:
         values = np.frombuffer(raw, dtype, int(np.prod(shape)), offset).reshape(shape).copy()
-        variables[name] = (dims, values, attrs)
+        variables[name] = xr.Variable(dims, values, attrs, fastpath=True)
         offset += values.nbytes
-    coords = {name: variables.pop(name) for name in header["coords"]}
+    coords = xr.Coordinates({name: variables.pop(name) for name in header["coords"]}, indexes={})
     return xr.Dataset(variables, coords, header["attrs"])
 
 
@@ -43,7 +43,8 @@ def unpack(data: bytes) -> xr.Dataset:
 class Samples:
     """What a task reads of one feed. Iterating gives a Dataset for each part, the newest delivery first.
 
-    Whole repeats are already left out. Each Dataset has its granule's address in the attribute `url`.
+    Whole repeats are already left out. Each Dataset has its granule's address in the attribute `url`, and no
+    indexes, which would cost more than reading it.
     """
 
     objects: Objects

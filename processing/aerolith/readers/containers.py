@@ -5,7 +5,7 @@ import math
 import re
 import struct
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -26,8 +26,13 @@ Slices = tuple[slice | int, ...]
 
 @dataclass(frozen=True)
 class Field:
-    dims: tuple[str, ...]  # Empty names where the file has none.
+    axes: Iterable[str]  # May be lazy: a MODIS day has 900 fields, and two are asked for their dimensions.
     shape: tuple[int, ...]
+
+    @cached_property
+    def dims(self) -> tuple[str, ...]:
+        """Empty names where the file has none."""
+        return tuple(self.axes)
 
 
 class Container(ABC):
@@ -112,12 +117,15 @@ class Hdf4(Container):
         self._index: dict[str, int] = {}
         self.fields = {}
         for index in range(self._file.info()[0]):
-            dataset = self._file.select(index)
-            name, rank, shape, _, _ = dataset.info()
+            name, rank, shape, _, _ = self._file.select(index).info()
             if name not in self._index:  # Names may repeat.
                 self._index[name] = index
-                dims = tuple(dataset.dim(axis).info()[0].split(":")[0] for axis in range(rank))
-                self.fields[name] = Field(dims, tuple(np.atleast_1d(shape).tolist()))
+                self.fields[name] = Field(self._dims(index, rank), tuple(shape) if rank > 1 else (shape,))
+
+    def _dims(self, index: int, rank: int) -> Iterator[str]:
+        dataset = self._file.select(index)
+        for axis in range(rank):
+            yield dataset.dim(axis).info()[0].split(":")[0]
 
     def _read(self, name: str, index: Slices) -> Any:
         dataset = self._file.select(self._index[name])

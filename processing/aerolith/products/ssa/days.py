@@ -27,7 +27,7 @@ def on_the_grid(samples: xr.Dataset) -> xr.Dataset:
                 f"its {axis} starts at {centres[0]:g} in steps of {step:g} degrees; the retrieval needs the product's "
                 "own 1-degree grid, centred on half degrees, so order it without regridding"
             )
-    return samples.astype(np.float32)
+    return samples.copy(data={name: samples.variables[name].values.astype(np.float32) for name in samples.data_vars})
 
 
 def daily_fields(
