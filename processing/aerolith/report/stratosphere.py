@@ -1,5 +1,6 @@
 """Figures of the stratospheric record, after Kovilakam et al. (2020)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -91,14 +92,17 @@ def scale_factor_sections(factors: xr.Dataset) -> Figure:
 
 
 @style.figure
-def bias_sections(validation: xr.Dataset) -> Figure:
-    """The bias of each converted instrument against SAGE, in years that were left out of the factors."""
-    style.need(validation, "bias")
-    bias = validation["bias"].compute()
-    style.need_values("bias", bias)
-    norm = CenteredNorm(0, style.scale(abs(bias), low=0).vmax)
-    each = [(bias.sel(instrument=name), f"Bias of {name.upper()}") for name in bias["instrument"].values]
-    return _rows("", *((values, name, norm, "RdBu_r") for values, name in each))[0]
+def error_sections(validation: xr.Dataset, statistic: str = "rmse") -> Figure:
+    """The `rmse` or `bias` of each converted instrument against SAGE, in years that were left out of the factors."""
+    style.need(validation, statistic)
+    errors = validation[statistic].compute()
+    style.need_values(statistic, errors)
+    size = style.scale(abs(errors), low=0)
+    label, norm, cmap = (
+        ("Bias", CenteredNorm(0, size.vmax), "RdBu_r") if statistic == "bias" else ("RMSE", size, "plasma")
+    )
+    names = errors["instrument"].values
+    return _rows("", *((errors.sel(instrument=name), f"{label} of {name.upper()}", norm, cmap) for name in names))[0]
 
 
 @style.figure
@@ -182,9 +186,15 @@ ITEMS = [
         ("stratosphere_factors",),
     ),
     Item(
-        "Conversions against SAGE",
+        "Conversions against SAGE: RMSE",
         "Each year is converted with factors from the other years.",
-        bias_sections,
+        error_sections,
+        ("stratosphere_validation",),
+    ),
+    Item(
+        "Conversions against SAGE: bias",
+        "One year's excess is another's deficit, so OSIRIS's is small whatever the data. Go by the RMSE.",
+        partial(error_sections, statistic="bias"),
         ("stratosphere_validation",),
     ),
 ]

@@ -25,15 +25,15 @@ class Strip:
     """The samples of one row's boxes, column after column, so that each box is one unbroken stretch of `values`."""
 
     def __init__(self, block: Block, half: int, *more_fields: NDArray) -> None:
-        self._members, self._half = block.members, half
+        self._present, self._half = np.ascontiguousarray((block.members > 0).transpose(2, 1, 0)), half
         self._fields = [field.ravel() for field in (*block.samples, *more_fields)]
         days, _, columns = block.aod.shape
-        self._places = np.zeros((columns + 2 * half) * (2 * half + 1) * days + LANES, np.uint64)
+        self._places = np.zeros((columns + 2 * half) * (2 * half + 1) * days + LANES, np.uint32)
         self.values = np.zeros((len(self._fields), self._places.size), np.float32)
         self.starts = np.zeros(columns + 2 * half + 1, np.uint64)  # Of each column, from `half` west of the first.
 
     def fill(self, row: int) -> None:
-        count = _find(self._members, row, self._half, self._places, self.starts)
+        count = _find(self._present, row, self._half, self._places, self.starts)
         for field, values in zip(self._fields, self.values, strict=True):
             _gather(field, self._places, count, values)
 
@@ -66,16 +66,16 @@ def choose(
 
 
 @leaf
-def _find(members: NDArray, row: int, half: int, places: NDArray, starts: NDArray) -> int:
+def _find(present: NDArray, row: int, half: int, places: NDArray, starts: NDArray) -> int:
     """List where the strip's samples lie in a flattened field, with no branch to mispredict."""
-    days, rows, columns = members.shape
+    columns, rows, days = present.shape
     n = np.uint64(0)
     for step in range(columns + 2 * half):
         column = np.uint64((step - half) % columns)
         for near in range(np.uint64(max(row - half, 0)), np.uint64(min(row + half + 1, rows))):
             for day in range(days):
                 places[n] = (np.uint64(day * rows) + near) * np.uint64(columns) + column
-                n += np.uint64(members[day, near, column] > 0)
+                n += np.uint64(present[column, near, day])
         starts[step + 1] = n
     return int(n)
 
