@@ -1,5 +1,7 @@
 """The `aerolith` command."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -39,6 +41,9 @@ for _name in COMMANDS:
 
 
 def main() -> None:
+    # Searching freshly imported modules for garbage, as they load and again at exit, takes a third of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except AerolithError as error:

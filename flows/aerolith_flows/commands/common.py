@@ -59,11 +59,13 @@ def run_command(command: Callable[..., Any]) -> Callable[..., None]:
 def plain_logs() -> None:
     """Keep Prefect's own chatter and tracebacks off the console. Its server still gets every line."""
     os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "180")
+    if os.environ.get("PREFECT_LOGGING_LEVEL") == "DEBUG":
+        return
+    # The embedded server shares the console, and prints tracebacks if a quick run stops it in the middle of a write.
+    os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")
     from prefect.logging.configuration import ensure_logging_setup
 
     ensure_logging_setup()
-    if os.environ.get("PREFECT_LOGGING_LEVEL") == "DEBUG":
-        return
     for name in (None, "prefect", "prefect.flow_runs", "prefect.task_runs"):
         for handler in logging.getLogger(name).handlers:
             if isinstance(handler, logging.StreamHandler):

@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pyhdf import HDF, SD, VS, _hdfext  # HDF.vstart needs VS to have been imported.
 from pyhdf.error import HDF4Error
-from scipy.io import netcdf_file
 
 from aerolith import limits
 from aerolith.errors import GranuleError
@@ -220,6 +219,8 @@ class Netcdf3(Container):
     """Read by SciPy, which refuses a cut file; the netCDF library would make up zeros for its missing end."""
 
     def __init__(self, path: Path) -> None:
+        from scipy.io import netcdf_file  # Slow to import, and seldom needed.
+
         try:
             self._file = netcdf_file(path, mmap=True, maskandscale=False)
         except (ValueError, IndexError, TypeError, KeyError):
