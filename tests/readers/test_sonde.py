@@ -93,6 +93,7 @@ EDITS = {
     "local time": lambda text: text.replace("+00:00:00,2015-10-21,12:54:00", "-03:00,21/10/2015,954"),
     "ahead of UTC": lambda text: text.replace("+00:00:00,2015-10-21,12:54:00", "+12,2015-22-10,00:54"),
     "hemisphere letters": lambda text: text.replace("-54.85,-68.31", "54°51'S,68.31 W"),
+    "accountants' negatives": lambda text: text.replace("-54.85,-68.31", "(54.85),68.31-"),
     "east longitude": lambda text: text.replace("-68.31", "291.69"),
     "thousands": profile_rows(lambda rows: [re.sub(r"^1(\d{3})\.\d", r'"1,\1"', row) for row in rows]),
     "false first row": profile_rows(lambda rows: ["1.0,2.4,20", *rows]),
@@ -113,6 +114,11 @@ def test_an_edited_file_reads_like_the_clean_one(edited, edit):
     assert flight.time.values[0] == np.datetime64("2015-10-21T12:54")
     assert (flight.lat.item(), flight.lon.item()) == pytest.approx((-54.85, -68.31))
     assert flight.temperature[0, 0] == pytest.approx(276.55)
+
+
+def test_temperatures_in_brackets_are_below_zero(edited):
+    bracketed = edited(profile_rows(lambda rows: [re.sub(r"-([\d.]+)", r"(\1)", row) for row in rows]))
+    np.testing.assert_array_equal(bracketed.temperature, edited(str).temperature)
 
 
 def test_the_name_settles_an_ambiguous_date_and_nothing_else_does(edited):

@@ -55,4 +55,11 @@ def cells(line: str, sep: str) -> list[str]:
 
 def number(cell: str) -> float:
     """A number with a decimal point or comma; NaN for an empty cell. Raises ValueError for anything else."""
-    return float(cell.replace("−", "-").replace(",", ".") or "nan")
+    return float(with_minus(cell).replace(",", ".") or "nan")
+
+
+def with_minus(cell: str) -> str:
+    """A cell with a plain leading minus, where a spreadsheet has written −1.5, (1.5) or 1.5-."""
+    cell = cell.replace("−", "-")
+    found = re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", cell) if cell.endswith((")", "-")) else None
+    return f"-{found[1] or found[2]}" if found else cell

@@ -39,7 +39,7 @@ def number(cell: str) -> float:
 
 
 def numbers_in(value: str) -> list[float]:
-    return [number(found) for found in _NUMBER.findall(value.replace("−", "-"))]
+    return [number(found) for found in _NUMBER.findall(text.with_minus(value))]
 
 
 def first_number(value: str) -> float:
