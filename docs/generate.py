@@ -14,14 +14,20 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from aerolith.gridding.grid import Grid
-from aerolith.products import grid, ozone, polar, ssa, ssa_validation, stratosphere
+from aerolith.products import grid, lut, ozone, polar, ssa, ssa_validation, stratosphere
 from aerolith.readers import all_readers
 from aerolith.storage.layout import COORDINATES, Layout, Variable
 from aerolith_flows.flows.grid import OWN_GRIDS
 from aerolith_flows.settings import Settings
 
 MADE = "<!-- Written by docs/generate.py from the code. Change the code, and run it again. -->"
-PRODUCTS = {"ssa": [ssa, ssa_validation], "stratosphere": [stratosphere], "polar": [polar], "ozone": [ozone]}
+PRODUCTS = {
+    "ssa": [ssa, ssa_validation],
+    "stratosphere": [stratosphere],
+    "polar": [polar],
+    "ozone": [ozone],
+    "lut build": [lut],
+}
 STORES = """\
 Each store lies directly under `--out` and opens with `xarray.open_zarr(url)`. All are Zarr 3, consolidated, with CF
 attributes. Missing is NaN. A store with periods also has `granules_found` and `granules_used` for each. A store

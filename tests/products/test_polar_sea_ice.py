@@ -21,15 +21,16 @@ def totals(out, hemisphere="north"):
     return opened(out, "sea_ice").sel(hemisphere=hemisphere)
 
 
-def test_the_real_merra_2_field(samples, tmp_path):
-    summary = polar(tmp_path, seaice=samples / MERRA)
-    store = opened(tmp_path, "sea_ice").sel(time="2018-05-01")
+def test_the_real_merra_2_field_from_s3(samples, s3fs, bucket):
+    s3fs.put_file(str(samples / MERRA), f"{bucket}/{MERRA}")
+    summary = polar(f"{bucket}/out", seaice=f"{bucket}/{MERRA}")
+    store = opened(f"{bucket}/out", "sea_ice").sel(time="2018-05-01")
     assert store.extent_total.values == pytest.approx([13.4820, 10.7898], abs=1e-4)  # Summed with NumPy alone.
     assert store.area_total.values == pytest.approx([10.5761, 8.6137], abs=1e-4)
     assert store.area_first_year.isnull().all() and store.extent_multi_year.isnull().all()
     assert store.days.values.tolist() == [1, 1] and store.coverage.values == pytest.approx(1)
     assert "needs 2017-09" in str(summary) and "only part of the month" in str(summary)
-    assert opened(tmp_path, "sea_ice_maps").concentration_total.sel(lat=85, lon=0) == 0.974853515625
+    assert opened(f"{bucket}/out", "sea_ice_maps").concentration_total.sel(lat=85, lon=0) == 0.974853515625
 
 
 def test_a_run_from_a_date_reads_the_real_reference_months_before_it(samples, tmp_path):
