@@ -207,7 +207,7 @@ def test_sage3_versions_mixed_count_each_event_once_from_the_newest(tmp_path, sc
     old = events("2020-01", 4)
     for number, version, value in ((0, "05.30", 9e-3), (3, "05.30", 4e-3), (3, "05.21", 9e-3)):
         files.write_sage3_event(tmp_path, old, number, np.full((90, 9), value), version)
-    new = events("2020-01", 3, lat=2.6)._replace(time=old.time[:3] + 20)  # Reprocessing moves an event a little.
+    new = events("2020-01", 3, lat=2.6)._replace(time=old.time[:3] + np.timedelta64(20, "s"))  # Reprocessing moves it.
     flag = np.full((3, 90, 9), 2)
     flag[0, 39], flag[1] = 4, 3
     files.write_sage3_month(tmp_path, new, LEVELS, np.full((3, 90, 9), 1e-3), flag)
