@@ -43,7 +43,9 @@ def area_mean(values: xr.DataArray) -> xr.DataArray:
 def every_month(values: xr.DataArray) -> xr.DataArray:
     """A monthly record with NaN in its gaps, so that no line or cell bridges one."""
     months = values["time"].values.astype("M8[M]")
-    return values.reindex(time=np.arange(months.min(), months.max() + 1).astype(values["time"].dtype))
+    return values.reindex(
+        time=np.arange(months.min(), months.max() + np.timedelta64(1, "M")).astype(values["time"].dtype)
+    )
 
 
 def span(store: xr.Dataset | xr.DataArray) -> str:

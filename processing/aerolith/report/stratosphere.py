@@ -138,14 +138,17 @@ def optical_depth(record: xr.Dataset) -> Figure:
     style.need_values("optical depth", depth)
     depth = every_month(depth).transpose("wavelength", "lat", "time")
     months = depth["time"].values.astype("M8[M]")
-    times, norm = np.append(months, months[-1] + 1).astype("M8[D]"), style.scale(depth, log=True, top=100)
+    times, norm = (
+        np.append(months, months[-1] + np.timedelta64(1, "M")).astype("M8[D]"),
+        style.scale(depth, log=True, top=100),
+    )
     figure, axes = style.panels(depth.sizes["wavelength"], 1, 0.5 + 1.9 * depth.sizes["wavelength"], sharex=True)
     for ax, values in zip(axes.flat, depth, strict=True):
         shown = style.mesh(ax, times, style.edges(depth["lat"], 5), values, norm)
         degree_ticks(ax.yaxis, latitude)
         style.date_axis(ax, times[0], times[-1])
         if months.size <= 6:
-            ax.set_xticks(times[:-1] + 15, months.astype(str))
+            ax.set_xticks(times[:-1] + np.timedelta64(15, "D"), months.astype(str))
         ax.set(ylabel="Latitude", xlim=(times[0], times[-1]))
     style.colour_bar(axes, shown, "Stratospheric optical depth")
     style.letter(axes, [f"{wavelength:g} nm" for wavelength in depth["wavelength"].values])

@@ -18,7 +18,7 @@ ERUPTION = np.datetime64("2018-07")
 
 
 def months(first: str, last: str) -> list[str]:
-    return np.arange(np.datetime64(first), np.datetime64(last) + 1).astype(str).tolist()
+    return np.arange(np.datetime64(first), np.datetime64(last) + np.timedelta64(1, "M")).astype(str).tolist()
 
 
 MISSIONS = {
