@@ -1,5 +1,6 @@
 """The Dask cluster of a run: one that it joins, or one that it starts and shuts down."""
 
+import gc
 import logging
 import os
 from collections.abc import Iterator
@@ -63,6 +64,9 @@ class ClusterSettings(Section):
 @contextmanager
 def cluster(settings: ClusterSettings) -> Iterator["Client"]:
     """A client of the cluster that the settings choose. Its workers may be yet to come."""
+    # A client that failed to start closes when it is collected. Should that fall within the start of the next one,
+    # it would wait for ever on a lock of Dask's that the start holds.
+    gc.collect()
     if settings.scheduler:
         with _join(settings) as client:
             yield client

@@ -1,12 +1,14 @@
 """Each kind of cluster, and what a user is told when one is unfit."""
 
+import gc
 import inspect
 import os
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from unittest import mock
 
 import dask
@@ -145,6 +147,34 @@ def test_a_cluster_that_cannot_be_had_is_named(settings, message, monkeypatch, t
     monkeypatch.setitem(sys.modules, "dask_kubernetes.operator.kubecluster.kubecluster", None)
     with pytest.raises(AerolithError, match=message), cluster(ClusterSettings(**settings)):
         pass
+    gc.collect()  # Other tests start Dask clients of their own.
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"scheduler": "http://127.0.0.1:9"},
+        {"scheduler": "tls://127.0.0.1:9"},
+        {"kind": "gateway", "options": {"address": "http://127.0.0.1:9"}},
+    ],
+)
+def test_what_a_failed_start_left_is_closed_before_the_next_start(settings):
+    """Left to the collector, it could close in the middle of that start, and deadlock."""
+
+    def loops_left_by_a_failure():
+        before = set(threading.enumerate())
+        with suppress(AerolithError), cluster(ClusterSettings(**settings)):
+            pass
+        return [thread for thread in set(threading.enumerate()) - before if thread.name == "IO loop"]
+
+    gc.disable()
+    try:
+        [first] = loops_left_by_a_failure()
+        loops_left_by_a_failure()
+        assert not first.is_alive()
+    finally:
+        gc.enable()
+        gc.collect()
 
 
 @pytest.fixture(scope="module")
