@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -34,11 +35,14 @@ def s3_server(folder, identities=()):
     (folder / "s3.json").write_text(json.dumps({"identities": [admin, *identities]}))
     names = [f"{part}.port{kind}" for part in ("s3", "master", "volume", "filer") for kind in ("", ".grpc")]
     ports = dict(zip(names, free_ports(len(names)), strict=True))
+    weed = shutil.which("weed") or Path(sys.executable).with_name("weed")
+    usage = subprocess.run([weed, "server", "-h"], capture_output=True, text=True).stderr
+    catalogues = [flag for flag in ("-s3.port.iceberg", "-s3.port.lance") if flag in usage]  # Not in every version.
     command = [
-        *(Path(sys.executable).with_name("weed"), "server", "-s3", f"-dir={folder}", f"-s3.config={folder}/s3.json"),
+        *(weed, "server", "-s3", f"-dir={folder}", f"-s3.config={folder}/s3.json"),
         *("-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false", "-master.raftHashicorp"),
         *("-master.electionTimeout=500ms", "-volume.max=2000", "-master.volumeSizeLimitMB=1024"),
-        *("-volume.minFreeSpace=0", "-s3.port.iceberg=0", "-s3.port.lance=0"),
+        *("-volume.minFreeSpace=0", *(f"{flag}=0" for flag in catalogues)),
         *(f"-{name}={port}" for name, port in ports.items()),
     ]
     endpoint = f"http://127.0.0.1:{ports['s3.port']}"
